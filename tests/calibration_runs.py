@@ -96,7 +96,7 @@ def passes(random, meter, runs):
 def results_of(records, **keys):
     trap = SpeedTrap(SpeedTrapSettings(**TRAP | keys))
     ordered = sorted(records, key=lambda record: record.utc_ns)
-    return [result for record in ordered for result in trap.feed(record)] + trap.finish()
+    return [*(result for record in ordered for result in trap.feed(record)), *trap.finish()]
 
 
 def meter_with(rate_hz=100, **faults):

@@ -52,12 +52,14 @@ class Noise:
 
     def of_sum(self, times_s: Array, weights: Array) -> tuple[float, float]:
         """The standard uncertainty of a weighted sum of readings, the root of w'Cw, and its dof."""
-        # Each reading's sum over those before it follows from the last one's.
-        carried, cross = np.zeros((2, len(self.correlation_times_s)))
+        # Each reading's sum over those before it, whose reach doubles in each round.
         decays = np.exp(-np.diff(times_s)[:, None] / self.correlation_times_s)
-        for decay, before, weight in zip(decays, weights, weights[1:], strict=False):
-            carried = decay * (carried + before)
-            cross += weight * carried
+        carried, reach = decays * weights[:-1, None], 1
+        while reach < len(decays):
+            carried[reach:] += decays[reach:] * carried[:-reach]
+            decays[reach:] *= decays[:-reach]
+            reach *= 2
+        cross = weights[1:] @ carried
         own = float(weights @ weights)
         variances = self.white_variances * own + self.correlated_variances * (
             own + 2 * cross[:, None]

@@ -12,6 +12,7 @@ from calibration.speed.noise import Noise
 from calibration.speed.reference import Installation, published_terms, reference_terms
 from calibration.speed.summary import Observation, summarise
 from calibration.uncertainty.budget import BudgetLine, Quantity, Term
+from calibration.uncertainty.repeats import pack
 
 PASSES = (1, 2, 4, 6, 10, 20, 40)
 RATES_HZ = (1.0, 2.0, 5.0, 10.0, 20.0, 25.0, 50.0, 100.0)
@@ -65,7 +66,7 @@ def plans(campaign: Campaign, target_mps: float) -> list[Plan]:
         """Steady passes, put through the same summary as a real calibration."""
         speed_mps, each = campaign.speed_mps, terms(distance_m, rate_hz)
         ways = [index % 2 == 0 or not campaign.both_ways for index in range(passes)]
-        (point,) = summarise([Observation(speed_mps, 0.0, way, each) for way in ways]).points
+        (point,) = summarise([Observation(speed_mps, 0.0, way, pack(each)) for way in ways]).points
         spacing_m = fix_spacing_m(speed_mps, rate_hz)
         reaches = target_mps >= point.error.U and spacing_m <= distance_m
         return Plan(distance_m, rate_hz, passes, spacing_m, point.error, reaches, point.budget)

@@ -7,6 +7,7 @@ weighted sum of the passes' errors, so each term of their budgets carries throug
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from calibration.speed.conformity import Decision, Requirement, Verdict, decide
 from calibration.uncertainty.budget import BudgetLine, Quantity, Term
 from calibration.uncertainty.long_run import Floats
-from calibration.uncertainty.repeats import Fit, Repeats
+from calibration.uncertainty.repeats import Fit, Packed, Repeats
 
 _REVERSING = "direction"  # the group of the terms that change sign with the direction of travel
 _POINT_WIDTH_MPS, _POINT_WIDTH = 5 / 3.6, 0.06  # a speed point spans the larger of these
@@ -22,14 +23,13 @@ _LEAST_ACCELERATION_MPS2 = 0.1  # spread among the passes, for a latency
 _MOST_DILUTION = 0.1  # the share of that spread's variance that may be noise
 
 
-@dataclass(frozen=True)
-class Observation:
+class Observation(NamedTuple):
     """A valid pass. `terms` are those of its error, with signs as for the forward direction."""
 
     speed_mps: float
     error_mps: float
     forward: bool
-    terms: tuple[Term, ...]
+    terms: Packed
     acceleration_mps2: float = 0.0
     u_acceleration_mps2: float = 0.0
 

@@ -9,7 +9,8 @@ results that scatter less also replace the fresh terms that were only estimated 
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,24 @@ class Fit:
     shortfall: float = 1.0  # observed over stated variance, where that is below one and well known
 
 
+class Packed(NamedTuple):
+    """One result's budget in columns, since a running summary goes through hundreds each time."""
+
+    keys: tuple[tuple[str, str], ...]  # name and group
+    numbers: bytes  # three floats a term: signed contribution, degrees of freedom, if assumed
+
+
+def pack(terms: Sequence[Term]) -> Packed:
+    numbers = [(term.sensitivity * term.u, term.dof, term.assumed) for term in terms]
+    keys = _shared(tuple((term.name, term.group) for term in terms))
+    return Packed(keys, np.array(numbers, dtype=np.float64).tobytes())
+
+
+@lru_cache(maxsize=64)
+def _shared(keys: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
+    return keys
+
+
 @dataclass(frozen=True)
 class Repeats:
     values: Floats
@@ -37,21 +56,21 @@ class Repeats:
     contributions: Floats  # signed; a row for each term and a column for each result
 
     @classmethod
-    def of(cls, values: Sequence[float], budgets: Sequence[Iterable[Term]]) -> Self:
-        terms: dict[tuple[str, str], Term] = {}
-        rows: dict[tuple[str, str], Floats] = {}
+    def of(cls, values: Sequence[float], budgets: Sequence[Packed]) -> Self:
+        alike: dict[tuple[tuple[str, str], ...], list[int]] = {}
         for index, budget in enumerate(budgets):
-            for term in budget:
-                key = term.name, term.group
-                if key not in terms:
-                    terms[key], rows[key] = term, np.zeros(len(values))
-                kept = terms[key]
-                if term.dof < kept.dof or term.assumed > kept.assumed:
-                    assumed = term.assumed or kept.assumed
-                    terms[key] = replace(kept, dof=min(term.dof, kept.dof), assumed=assumed)
-                rows[key][index] = term.sensitivity * term.u
-        contributions = np.array(list(rows.values())).reshape(len(rows), len(values))
-        return cls(np.array(values, dtype=np.float64), tuple(terms.values()), contributions)
+            alike.setdefault(budget.keys, []).append(index)
+        rows = list(dict.fromkeys(key for keys in alike for key in keys))
+        table = np.full((len(rows), len(values), 3), (0.0, math.inf, 0.0))
+        for keys, columns in alike.items():
+            numbers = np.frombuffer(b"".join(budgets[index].numbers for index in columns))
+            cells = np.ix_([rows.index(key) for key in keys], columns)
+            table[cells] = numbers.reshape(len(columns), len(keys), 3).swapaxes(0, 1)
+        terms = tuple(
+            Term(name, 0.0, dof=float(row[:, 1].min()), group=group, assumed=bool(row[:, 2].any()))
+            for (name, group), row in zip(rows, table, strict=True)
+        )
+        return cls(np.array(values, dtype=np.float64), terms, table[..., 0].copy())
 
     def select(self, indices: NDArray[np.intp]) -> Self:
         return replace(

@@ -1,6 +1,7 @@
 """Runs a station, or its acquiring half, until it is stopped."""
 
 import asyncio
+import gc
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
@@ -93,6 +94,7 @@ async def run_station(
             service.result_types = await asyncio.to_thread(result_types, station)
         if processes and service.connection.connected.is_set():
             await children.until(stop, service.processor_up.wait(), _START_S)
+        gc.freeze()  # a collection that went through all the modules would delay a time stamp
         if started:
             started()
         await children.until(stop, service.acquire(), seconds)

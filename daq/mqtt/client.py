@@ -81,22 +81,32 @@ class Clients:
         return text
 
 
-def publish_at_once(client: aiomqtt.Client, topic: str, payload: bytes, retain: bool) -> bool:
-    """Write a QoS 0 message now, unless the socket is behind.
+class Wire:
+    """Writes to a connected client's socket now.
 
     aiomqtt would take three turns of the event loop over it, which doubles a fix's latency.
     """
-    paho = client._client  # noqa: SLF001
-    if paho.want_write() or not paho.is_connected():
-        return False
-    register, paho.on_socket_register_write = paho.on_socket_register_write, None
-    try:
-        sent = paho.publish(topic, payload, retain=retain).rc == MQTT_ERR_SUCCESS
-    finally:
-        paho.on_socket_register_write = register
-    if register and paho.want_write() and (connection := paho.socket()):
-        register(paho, None, connection)  # the event loop writes the rest
-    return sent
+
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._paho = client._client  # noqa: SLF001
+
+    def write(self, topic: str, payload: bytes, qos: int, retain: bool) -> Callable[[], bool]:
+        """Returns a test of whether the message has gone: written, or at QoS 1 acknowledged."""
+        paho = self._paho
+        behind, register = paho.want_write(), paho.on_socket_register_write
+        if not behind:
+            paho.on_socket_register_write = None
+        try:
+            info = paho.publish(topic, payload, qos, retain)
+        finally:
+            paho.on_socket_register_write = register
+        if register and not behind and paho.want_write() and (connection := paho.socket()):
+            register(paho, None, connection)  # the event loop writes the rest
+        return lambda: info.rc == MQTT_ERR_SUCCESS and info.is_published()
+
+    def when_gone(self, call: Callable[[], None] | None) -> None:
+        """Set it only while it is needed: paho makes costly arguments for each call."""
+        self._paho.on_publish = (lambda *_: call()) if call else None
 
 
 def _tls_context(broker: MqttSettings) -> ssl.SSLContext | None:

@@ -5,20 +5,19 @@ import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
 from daq.config.broker import MqttSettings
-from daq.mqtt.client import KEEPALIVE_S, Clients, publish_at_once
+from daq.mqtt.client import KEEPALIVE_S, Clients, Wire
+from daq.mqtt.outbox import Letter, Outbox
 from daq.results import Result
 from daq.topics import topic_of
 from drivers.errors import InputError
 from drivers.records import Message, Status
 from drivers.source import Health
 
-OUTBOX_BYTES = 64 << 20
 MESSAGE_BYTES = 8 << 20
 BREAK_UNSEEN_S = 2 * KEEPALIVE_S + 3  # a link that dies in silence is noticed within this
 _INBOX_MESSAGES = 10_000
@@ -28,14 +27,6 @@ _RETRY_S = 0.2, 2.0
 Receiver = Callable[[str, bytes], None]
 
 logging.getLogger("mqtt").disabled = True  # aiomqtt's; what matters of it is in the status
-
-
-class _Letter(NamedTuple):
-    topic: str
-    payload: bytes
-    qos: int = 0
-    retain: bool = False
-    sent: Callable[[], None] | None = None
 
 
 class Connection:
@@ -54,13 +45,10 @@ class Connection:
         self._broker, self._clients, self._health = broker, Clients(broker, will), health
         self._subscriptions = [(name, qos) for name in subscriptions]
         self._receive, self._retained = receive, retained
-        self._outbox: deque[_Letter] = deque()
-        self._outbox_bytes = 0
+        self._outbox = Outbox(health)
         self._inbox: deque[MQTTMessage] = deque()
         self._arrived = asyncio.Event()
-        self._client: aiomqtt.Client | None = None  # while connected
         self._backlog_due_s = 0.0
-        self._filled, self._emptied = asyncio.Event(), asyncio.Event()
         self.connected, self.tried = asyncio.Event(), asyncio.Event()
         self.refusal: InputError | None = None  # of the last try
         self.on_connect: Callable[[], object] = lambda: None
@@ -75,8 +63,8 @@ class Connection:
         """Never waits. Records are numbered, so their loss shows; results are acknowledged."""
         qos = int(isinstance(message, Result) or (isinstance(message, Status) and message.final))
         retain = isinstance(message, Status)
-        self._post(
-            _Letter(topic or topic_of(message), payload or message.to_bytes(), qos, retain, sent)
+        self._outbox.post(
+            Letter(topic or topic_of(message), payload or message.to_bytes(), qos, retain, sent)
         )
 
     async def publish_backlog(self, topic: str, payload: bytes) -> None:
@@ -86,16 +74,15 @@ class Connection:
         self._backlog_due_s = max(self._backlog_due_s, now_s - 0.02) + cost_s
         await asyncio.sleep(self._backlog_due_s - now_s)
         await self.connected.wait()
-        if self._outbox:
-            await self._emptied.wait()
-        self._post(_Letter(topic, payload))
+        await self._outbox.emptied.wait()
+        self._outbox.post(Letter(topic, payload))
 
     async def drain(self, timeout_s: float) -> None:
         """Wait for the outbox to empty, for as long as it shrinks."""
         while self._outbox and self.connected.is_set():
             before = len(self._outbox)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._emptied.wait(), timeout_s)
+                await asyncio.wait_for(self._outbox.emptied.wait(), timeout_s)
             if len(self._outbox) >= before:
                 break
 
@@ -109,7 +96,6 @@ class Connection:
                         await client.subscribe(self._subscriptions)
                     self._health.warn("broker", None)
                     self.refusal, delay_s = None, _RETRY_S[0]
-                    self._client = client
                     self.connected.set()
                     self.tried.set()
                     self.on_connect()
@@ -122,7 +108,6 @@ class Connection:
                 outage = f"no broker at {self._broker.address} ({cause}); trying again"
                 self._health.warn("broker", str(self.refusal or outage))
             finally:
-                self._client = None
                 self.connected.clear()
             self.tried.set()
             if task and task.cancelling():  # a failed goodbye must not hide the cancellation
@@ -130,25 +115,10 @@ class Connection:
             await asyncio.sleep(delay_s)
             delay_s = min(2 * delay_s, _RETRY_S[1])
 
-    def _post(self, letter: _Letter) -> None:
-        direct = not (letter.qos or letter.sent or self._outbox) and self._client
-        if direct and publish_at_once(direct, letter.topic, letter.payload, letter.retain):
-            return
-        self._outbox.append(letter)
-        self._outbox_bytes += len(letter.payload)
-        while self._outbox_bytes > OUTBOX_BYTES:
-            self._outbox_bytes -= len(self._outbox.popleft().payload)
-            self._health.count("unpublished_messages")
-            self._health.warn(
-                "outbox", "the outbox overflowed, and its oldest messages were not published"
-            )
-        self._emptied.clear()
-        self._filled.set()
-
     async def _serve(self, client: aiomqtt.Client) -> None:
         tasks = [
             asyncio.create_task(job)
-            for job in (self._send(client), self._listen(), _until_broken(client))
+            for job in (self._outbox.serve(Wire(client)), self._listen(), _until_broken(client))
         ]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -157,21 +127,6 @@ class Connection:
                 task.cancel()
             outcomes = await asyncio.gather(*tasks, return_exceptions=True)
         raise next(outcome for outcome in outcomes if isinstance(outcome, Exception))
-
-    async def _send(self, client: aiomqtt.Client) -> None:
-        while True:
-            await self._filled.wait()
-            while self._outbox:
-                letter = self._outbox[0]  # it stays until it has gone, for the next connection
-                topic, payload, qos, retain, _ = letter
-                if qos or not publish_at_once(client, topic, payload, retain):
-                    await client.publish(topic, payload, qos, retain)
-                if self._outbox and self._outbox[0] is letter:
-                    self._outbox_bytes -= len(self._outbox.popleft().payload)
-                if letter.sent:
-                    letter.sent()
-            self._filled.clear()
-            self._emptied.set()
 
     def _take(self, message: MQTTMessage) -> None:
         if len(message.payload) > MESSAGE_BYTES:

@@ -37,10 +37,10 @@ class _Bench:
         self.merge = Merge(self.inputs)
         self._instrument: Instrument = self._class(settings)
 
-    def run(self) -> list[Result]:
-        results: list[Result] = []
+    def run(self) -> Iterator[Result]:
         try:
-            self._run(results)
+            for result in self._results():
+                yield msgspec.structs.replace(result, station=self._station, source=self.name)
         except Exception as error:
             if self._failures is None:
                 raise
@@ -48,25 +48,19 @@ class _Bench:
             self._failures.count("instrument_failures")
             self._failures.warn(self.name, f"{self.name} failed, and started afresh: {cause}")
             self._instrument = self._class(self._settings)
-        return [
-            msgspec.structs.replace(r, station=self._station, source=self.name) for r in results
-        ]
 
-    def _run(self, results: list[Result]) -> None:
+    def _results(self) -> Iterator[Result]:
+        instrument = self._instrument
         for event in self.merge.release():
-            results += (
-                self._instrument.tick(event)
-                if isinstance(event, int)
-                else self._instrument.feed(event)
-            )
+            yield from instrument.tick(event) if isinstance(event, int) else instrument.feed(event)
         if self.merge.ended:
-            results += self._instrument.finish()
+            yield from instrument.finish()
             self.merge, self._instrument = Merge(self.inputs), self._class(self._settings)
 
     def finish(self) -> list[Result]:
         for source in self.inputs:
             self.merge.promise(source, math.inf)
-        return self.run()
+        return list(self.run())
 
 
 class Processor:
@@ -91,25 +85,26 @@ class Processor:
     def ended(self) -> bool:
         return self._final.keys() == self.inputs.keys()
 
-    def feed(self, message: Record | Resent) -> list[Result]:
+    def feed(self, message: Record | Resent) -> Iterator[Result]:
+        """Each result comes before the next is worked out. Take them all before any other call."""
         inbox = self._inboxes.get(message.source)
         if inbox is None:
-            return []
+            return
         if isinstance(message, Resent):
             inbox.answer(message)
         elif isinstance(message, Status) or message.kind in self.inputs[message.source]:
             inbox.take(message)
-        results = self._advance(message.source)
+        yield from self._advance(message.source)
         while inbox.superseded and self._may_turn(inbox.boot, all_must=self._live):
-            results += self._turn(inbox.boot)
-        return results
+            yield from self._turn(inbox.boot)
 
     def finish(self) -> list[Result]:
         return [result for bench in self._benches for result in bench.finish()]
 
     def review(self, utc_ns: int) -> tuple[list[Result], list[Resend]]:
         """For a live service to call once a second, with the time for its requests."""
-        requests, results = [], []
+        requests: list[Resend] = []
+        results: list[Result] = []
         for source, inbox in self._inboxes.items():
             requests += inbox.review(self._station, utc_ns)
             results += self._advance(source)
@@ -128,14 +123,14 @@ class Processor:
             self.health.warn(f"lag {bench.name}", message if lag_s > _APART_S else None)
         return results, requests
 
-    def _advance(self, source: str) -> list[Result]:
-        inbox, benches, results = self._inboxes[source], self._benches_of[source], []
+    def _advance(self, source: str) -> Iterator[Result]:
+        inbox, benches = self._inboxes[source], self._benches_of[source]
         for record in inbox.pull():
             if self._live:
                 self.health.counters["records"] += 1
             for bench in benches:
                 if record.kind in bench.inputs[source]:
-                    results += self._add(bench, record)
+                    yield from self._add(bench, record)
         until_ns, state = inbox.promise()
         if state in ("ended", "stopped"):
             self._final[source] = state
@@ -143,8 +138,7 @@ class Processor:
             bench.merge.promise(source, until_ns)
             if state and source in self._final:
                 self._recall_ends(bench)
-            results += bench.run()
-        return results
+            yield from bench.run()
 
     def _add(self, bench: _Bench, record: Record) -> list[Result]:
         results = []

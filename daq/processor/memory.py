@@ -5,6 +5,7 @@ the same results again; a journal says which of them the broker already has. Bot
 cache, good for one version of trackdaq and one station file.
 """
 
+import asyncio
 import hashlib
 import os
 import pickle
@@ -38,6 +39,8 @@ class Memory:
         self.processor = Processor(station, live=True)
         self.unsent: dict[str, Result] = {}
         self._published: dict[str, None] = {}  # before the restart, and not yet made again
+        self._sent: list[str] = []  # since the checkpoint was taken
+        self._saving = asyncio.Lock()
         with suppress(OSError):
             self._published = dict.fromkeys(self._journal.read_text(errors="replace").splitlines())
         try:
@@ -60,17 +63,22 @@ class Memory:
     def sent(self, result: Result) -> None:
         key = _identity(result)
         self.unsent.pop(key, None)
+        self._sent.append(key)
         with suppress(OSError), self._journal.open("a") as journal:  # `save` reports the cause
             journal.write(key + "\n")
 
-    def save(self) -> None:
+    async def save(self) -> None:
+        """Results go on while the disk works."""
+        async with self._saving:
+            await self._save()
+
+    async def _save(self) -> None:
+        state, keys = pickle.dumps((self.processor, self.unsent)), list(self._published)
+        self._sent = []
         try:
-            self._checkpoint.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            _replace(self._checkpoint, pickle.dumps((self.processor, self.unsent)))
-            _replace(
-                self._journal,
-                "".join(f"{key}\n" for key in list(self._published)[-_MAX_PUBLISHED:]).encode(),
-            )
+            await asyncio.to_thread(_replace, self._checkpoint, state, sync=True)
+            keys = [*keys, *self._sent][-_MAX_PUBLISHED:]
+            _replace(self._journal, "".join(f"{key}\n" for key in keys).encode(), sync=False)
         except OSError as error:
             self._warn(
                 f"cannot keep its state in {self._checkpoint.parent} ({error.strerror}), "
@@ -81,10 +89,12 @@ class Memory:
         self.processor.health.warn("memory", message)
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _replace(path: Path, data: bytes, sync: bool) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     partial = path.with_suffix(".part")
     with partial.open("wb") as file:
         file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
+        if sync:
+            file.flush()
+            os.fsync(file.fileno())
     partial.replace(path)

@@ -1,25 +1,79 @@
-"""A meter's readings around one pass, and the noise that is learnt from them."""
+"""A meter's recent readings, and the noise that is learnt from those around one pass."""
 
+import math
+from array import array
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from calibration.speed.noise import Noise, estimate_noise
+from calibration.uncertainty.long_run import Floats
 from drivers.records import SpeedReading
 from drivers.utc import NS
 
+_KEPT_READINGS = 60_000  # the longest pass, at 100 Hz
+_NOISE_READINGS, _NOISE_NS = 3000, 120 * NS  # the noise is learnt from whichever is less
+_LEAD_NS = 9 * NS // 2  # before a pass: the longest gap, and the furthest that flags can move it
 
+
+@dataclass(frozen=True)
 class MeterHistory:
-    """`readings` run from well before the pass until just after it. Times count from its start."""
+    """The usable speeds from well before a pass until just after it. Times count from its start."""
 
-    def __init__(self, readings: Sequence[SpeedReading], start_ns: int) -> None:
-        self.readings = readings
-        by_time = {r.utc_ns: r for r in readings if r.speed_mps is not None and r.usable}
-        self.usable = list(by_time.values())
-        self.times_s = (np.fromiter(by_time, np.int64, len(by_time)) - start_ns) / NS
-        self.speeds_mps = np.abs(np.array([r.speed_mps for r in self.usable], dtype=float))
+    times_s: Floats
+    speeds_mps: Floats
+    readings: Sequence[SpeedReading]  # usable or not, from a few seconds before the pass
 
     @cached_property
     def noise(self) -> Noise | None:
         return estimate_noise(self.times_s, self.speeds_mps)
+
+    def usable(self, first: int, last: int) -> list[SpeedReading]:
+        """The readings behind these indices of `times_s`."""
+        by_time = {r.utc_ns: r for r in self.readings if r.usable and r.speed_mps is not None}
+        older = len(self.times_s) - len(by_time)
+        return list(by_time.values())[first - older : last + 1 - older]
+
+
+class MeterLog:
+    """Older readings are kept as bare numbers, which cost little to gather and to checkpoint."""
+
+    def __init__(self) -> None:
+        self._times_ns, self._speeds_mps = array("q"), array("d")
+        self._readings: deque[SpeedReading] = deque(maxlen=_KEPT_READINGS)
+
+    def add(self, reading: SpeedReading) -> None:
+        speed_mps = reading.speed_mps if reading.usable else None
+        self._readings.append(reading)
+        self._times_ns.append(reading.utc_ns)
+        self._speeds_mps.append(math.nan if speed_mps is None else abs(speed_mps))
+        if len(self._times_ns) > 2 * _KEPT_READINGS:
+            self._keep(_KEPT_READINGS)
+
+    def rest(self, utc_ns: int) -> None:
+        """No pass has begun before this time."""
+        while self._readings and self._readings[0].utc_ns <= utc_ns - _LEAD_NS:
+            self._readings.popleft()
+        self._keep(max(_NOISE_READINGS, len(self._readings)))
+
+    def around(self, start_ns: int) -> MeterHistory:
+        """All since just before the pass, and as much more as the noise is learnt from."""
+        count = len(self._times_ns)
+        of_pass = max(
+            bisect_right(self._times_ns, start_ns - _LEAD_NS), count - len(self._readings)
+        )
+        of_noise = max(bisect_right(self._times_ns, start_ns - _NOISE_NS), count - _NOISE_READINGS)
+        first = min(of_pass, of_noise)
+        times_ns, speeds_mps = np.array(self._times_ns[first:]), np.array(self._speeds_mps[first:])
+        usable = ~np.isnan(speeds_mps)
+        times_ns, speeds_mps = times_ns[usable], speeds_mps[usable]
+        latest = np.diff(times_ns, append=-1) != 0  # of several readings at one time
+        readings = list(self._readings)[of_pass - count + len(self._readings) :]
+        return MeterHistory((times_ns[latest] - start_ns) / NS, speeds_mps[latest], readings)
+
+    def _keep(self, count: int) -> None:
+        del self._times_ns[:-count], self._speeds_mps[:-count]

@@ -182,11 +182,11 @@ def _meter(
     near: Sequence[SpeedReading],
     fields: dict[str, Any],
 ) -> tuple[float, list[Term], list[str]]:
-    readings, times_s, speeds_mps = history.usable, history.times_s, history.speeds_mps
+    times_s, speeds_mps = history.times_s, history.speeds_mps
     first = int(np.searchsorted(times_s, 0, side="right")) - 1
     last = int(np.searchsorted(times_s, elapsed_s))
     flags = _check_cover(trap.meter, times_s, first, last, elapsed_s, near)
-    used = readings[first : last + 1]
+    used = history.usable(first, last)
     if any("time_step" in r.flags for r in used[1:]):
         raise _InvalidError("time_step", f"the time of {trap.meter} stepped during the pass")
     flags += sorted({"dead_reckoning", "simulated"} & {flag for r in used for flag in r.flags})

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from itertools import count
 
 from calibration.uncertainty.budget import coverage_factor
 from daq.config.broker import MqttSettings
@@ -20,7 +19,7 @@ from drivers import registry
 from drivers.records import Record, Status
 
 _ROUND_S = 1.0
-_ROUNDS_TO_SAVE = 10
+_SAVE_S = 10.0
 _DRAIN_S = 2.0
 
 
@@ -42,7 +41,7 @@ class ProcessService:
             broker, self._reporter.will(), self._health, topics, self._receive
         )
         self._connection.on_connect = partial(self._status, "running")
-        self._heard = asyncio.Event()
+        self._heard, self._new_source = asyncio.Event(), asyncio.Event()
         self._sources_heard: set[str] = set()
         coverage_factor()  # loads scipy now, and not while the first result waits
 
@@ -52,7 +51,7 @@ class ProcessService:
             self._connection.publish(result, sent=partial(self._sent, result))
         tasks = [
             asyncio.create_task(job)
-            for job in (self._connection.run(), self._rounds(), stop.wait())
+            for job in (self._connection.run(), self._rounds(), self._checkpoints(), stop.wait())
         ]
         try:
             notify("READY=1")
@@ -80,12 +79,17 @@ class ProcessService:
         await self._connection.drain(_DRAIN_S)
         for result in self._memory.unsent.values() if station_stops else ():
             self._show(result)  # the broker has gone, and no later start will send it
-        self._memory.save()
+        await self._memory.save()
+
+    async def _checkpoints(self) -> None:
+        while True:
+            self._new_source.clear()
+            await self._memory.save()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._new_source.wait(), _SAVE_S)
 
     async def _rounds(self) -> None:
-        for number in count():
-            if number % _ROUNDS_TO_SAVE == 0:
-                self._memory.save()
+        while True:
             await asyncio.sleep(_ROUND_S)
             notify("WATCHDOG=1")
             if self._reporter.state == "stopped":
@@ -129,7 +133,7 @@ class ProcessService:
             if source not in self._sources_heard:
                 # Only from a run that the checkpoint names can a restart find those after it.
                 self._sources_heard.add(source)
-                self._memory.save()
+                self._new_source.set()
 
     def _publish(self, results: Iterable[Result]) -> None:
         for result in filter(self._memory.is_new, results):

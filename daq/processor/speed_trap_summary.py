@@ -9,6 +9,7 @@ from calibration.speed.conformity import Verdict
 from calibration.speed.noise import Noise
 from calibration.speed.summary import Observation, SpeedPoint, summarise
 from calibration.uncertainty.budget import Quantity, Term
+from calibration.uncertainty.repeats import pack
 from daq.config.speed_trap import SpeedTrapSettings
 from daq.figures import KMH_PER_MPS, show, show_kmh
 from daq.processor.meter_history import MeterHistory
@@ -76,7 +77,7 @@ class Gatherer:
             speed_mps=one.v_ref.value,
             error_mps=one.error.value,
             forward=one.direction != -1,  # if it is not known, nothing is taken to cancel
-            terms=(*terms, delay),
+            terms=pack((*terms, delay)),
             acceleration_mps2=one.acceleration_mps2 or 0.0,
             u_acceleration_mps2=u_change_mps / one.elapsed_s,
         )

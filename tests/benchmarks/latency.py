@@ -1,7 +1,6 @@
-"""Latency at 100 Hz beside gpsd, and of a result: python -m tests.benchmarks.latency [SECONDS]"""
+"""Latency at 100 Hz beside gpsd: python -m tests.benchmarks.latency [SECONDS]"""
 
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -13,16 +12,9 @@ from pathlib import Path
 import numpy as np
 import paho.mqtt.client as paho
 
-from daq.cli.replays import play_files
-from daq.config.station import load_station
-from daq.processor.core import Processor
-from daq.topics import topic_of
-from simulators.gates import Switch
 from simulators.gnss_wire import nav_pvt
-from simulators.receiver import Receiver
 from simulators.terminal import Terminal
 from tests.live import Mosquitto, running
-from tests.track import steady, write_station
 
 STATION = (
     '[station]\nname = "bench"\n[sources.meter]\ndriver = "gnss"\nport = "ours"\nbaud = 921600\n'
@@ -110,58 +102,9 @@ def fixes(folder, broker, seconds):
         )
 
 
-def results(folder, broker, seconds):
-    """A recorded drive is published in real time, with a pass every 1.5 s."""
-    switches = [
-        Switch(1.5 * n + gate / 2 + late, gate, not late)
-        for n in range(1, seconds)
-        for gate in (0, 1)
-        for late in (0, 0.025)
-    ]
-    path = write_station(
-        folder, steady(20, seconds), switches, seconds, Receiver(100), distance_m=10
-    )
-    station = load_station(path)
-    records, processor = list(play_files(station, path, "boot")), Processor(station)
-    needed = {
-        str(r.utc_ns): n
-        for n, record in enumerate(records)
-        for r in processor.feed(record)
-        if r.kind == "pass"
-    }
-    with running("process", path, "--json", "--mqtt", broker.url, "--dashboard", "off"):
-        listener = Listener(
-            broker.port, "trackdaq/test/main/pass", "trackdaq/test/process/status", "hop"
-        )
-        while not listener.heard:
-            listener.until(time.perf_counter() + 0.1)
-        sent = []
-        for record in records:
-            listener.until(time.perf_counter() + 0.01 * (record.kind == "fix"))
-            sent.append(time.perf_counter())
-            listener.client.publish(topic_of(record), record.to_bytes())
-            if record.kind == "fix" and record.seq % 10 == 0:
-                listener.client.publish("hop", repr(time.perf_counter()))
-        listener.until(time.perf_counter() + 1)
-    hops_ms = [1e3 * (at_s - float(m.payload)) for at_s, m in listener.heard if m.topic == "hop"]
-    delays_ms = [
-        1e3 * (at_s - sent[needed[json.loads(m.payload)["utc"]]])
-        for at_s, m in listener.heard
-        if m.topic.endswith("pass")
-    ]
-    more_ms = np.percentile(delays_ms, [50, 99]) - np.percentile(hops_ms, [50, 99])
-    print(
-        f"last needed record to result, {len(delays_ms)} passes: "
-        f"{more_ms[0]:.1f} ms more than a hop at "
-        f"the median, {more_ms[1]:.1f} ms at the 99th percentile (target 10)"
-    )
-
-
 if __name__ == "__main__":
     with (
         tempfile.TemporaryDirectory() as temporary,
         Mosquitto("/usr/sbin/mosquitto", Path(temporary)) as mosquitto,
     ):
-        os.environ["STATE_DIRECTORY"] = temporary
-        for measure in fixes, results:
-            measure(Path(temporary), mosquitto, int(sys.argv[1]) if sys.argv[1:] else 60)
+        fixes(Path(temporary), mosquitto, int(sys.argv[1]) if sys.argv[1:] else 60)

@@ -39,12 +39,16 @@ main()
 """
 
 
-def replay(folder, seconds):
+def write_station(folder, seconds):
     rng = np.random.default_rng(1)
     road = Road(LAYOUT, drive(mixed_builds(rng), rng, 0.1), field_faults(16, rng))
     write_wav(folder / "lane.wav", LAYOUT.rate_hz, road.blocks(seconds))
     (folder / "road.toml").write_text(STATION)
-    command = [sys.executable, "-c", CHILD, "replay", folder / "road.toml", "--json"]
+    return folder / "road.toml"
+
+
+def replay(folder, seconds):
+    command = [sys.executable, "-c", CHILD, "replay", write_station(folder, seconds), "--json"]
     wall_s = cpu_s = float("inf")
     for _ in range(3):  # the best of them, since the machine may be shared
         started, before = time.perf_counter(), sum(os.times()[2:4])

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 import sys
 from typing import Annotated
@@ -39,6 +40,7 @@ def command(
                 stop.set()
 
         service = ProcessService(loaded, broker, show, display.status)
+        gc.freeze()  # a collection that went through all the modules would delay a result
         async with served(station, broker, "off" if supervised else dashboard):
             await service.run(stop, supervised)
 

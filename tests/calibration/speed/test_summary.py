@@ -7,6 +7,7 @@ from pytest import approx
 from calibration.speed.conformity import Requirement, decide
 from calibration.speed.summary import Observation, summarise
 from calibration.uncertainty.budget import Term, combine
+from calibration.uncertainty.repeats import pack
 
 
 def observed(speed, error, forward=True, acceleration=0.0, u_acceleration=0.0):
@@ -15,7 +16,7 @@ def observed(speed, error, forward=True, acceleration=0.0, u_acceleration=0.0):
         Term("delay", 1e-5, speed**2, group="direction"),
         Term("noise", 0.01, group="pass"),
     )
-    return Observation(speed, error, forward, terms, acceleration, u_acceleration)
+    return Observation(speed, error, forward, pack(terms), acceleration, u_acceleration)
 
 
 def contributions(point):
@@ -116,6 +117,6 @@ def test_a_stated_limit_is_named_and_the_worst_point_decides():
 def test_enough_passes_overrule_a_cautious_guess_at_the_noise(passes, assumed, u_of_one):
     terms = (Term("noise", 1, group="pass", assumed=assumed),)
     (point,) = summarise(
-        [Observation(30, 0.1 * (-1) ** n, True, terms) for n in range(passes)]
+        [Observation(30, 0.1 * (-1) ** n, True, pack(terms)) for n in range(passes)]
     ).points
     assert point.error.u * passes**0.5 == approx(u_of_one, abs=0.001)

@@ -9,6 +9,7 @@ import msgspec
 from calibration.speed.conformity import Requirement
 from calibration.speed.summary import Observation, summarise
 from calibration.uncertainty.budget import BudgetLine, Quantity, Term
+from calibration.uncertainty.repeats import pack
 from calibration.wim.vehicle import Axle
 from daq.config.station import parse_station
 from daq.dashboard.board import Board
@@ -92,7 +93,8 @@ def calibration():
     """Against ± 1 km/h: two passes at 36 km/h that are within it, and one at 72 that is not."""
     terms = (Term("noise", 0.01, group="pass"),)
     passes = [
-        Observation(*each, terms) for each in ((10, 0.1, True), (10, 0.1, False), (20, 0.5, True))
+        Observation(*each, pack(terms))
+        for each in ((10, 0.1, True), (10, 0.1, False), (20, 0.5, True))
     ]
     summary = vars(summarise(passes, Requirement(limit_kmh=1)))
     counts = {"passes": 3, "invalid_passes": 0, "dropped_passes": 0, "latest_point": 1}

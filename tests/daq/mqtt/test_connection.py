@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from daq.config.broker import MqttSettings
-from daq.mqtt import connection
+from daq.mqtt import outbox
 from daq.mqtt.connection import Connection
 from daq.status import Reporter
 from tests.live import Mosquitto
@@ -41,7 +41,7 @@ async def echo(url, messages, **settings):
 async def test_a_full_outbox_drops_the_oldest_and_counts_them(
     mosquitto, monkeypatch, no_leaked_tasks
 ):
-    monkeypatch.setattr(connection, "OUTBOX_BYTES", 5000)
+    monkeypatch.setattr(outbox, "OUTBOX_BYTES", 5000)
     numbers, health = await echo(mosquitto.url, 100)
     assert 0 < len(numbers) < 100
     assert numbers == list(range(health.counters["unpublished_messages"], 100))
