@@ -66,10 +66,11 @@ def date_ns(date: datetime.date) -> int:
 
 def time_of_day_ns(hour: int, minute: int, second: int, decimals: str = "") -> int:
     """Second 60 of 23:59, a leap second, gives a day or more. Raises ValueError for no time."""
-    leap = (hour, minute, second) == (23, 59, 60)
-    if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60) and not leap:
+    usual = 0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60
+    if not usual and (hour, minute, second) != (23, 59, 60):
         raise ValueError(f"{hour}:{minute}:{second} is not a time of day")
-    return (hour * 3600 + minute * 60 + second) * NS + int(decimals[:9].ljust(9, "0"))
+    whole_ns = (hour * 3600 + minute * 60 + second) * NS
+    return whole_ns + int(decimals[:9].ljust(9, "0")) if decimals else whole_ns
 
 
 def nearest_day(of_day_ns: int, near_ns: int) -> int:

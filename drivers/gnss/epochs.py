@@ -76,11 +76,11 @@ class Epochs:
                 fixes = self.close()
             if place != "same":
                 self._epoch = _Epoch(report)
+            elif self._epoch and _RANK[report.kind] < _RANK[self._epoch.timed_by.kind]:
+                self._epoch.timed_by = report
         if epoch := self._epoch:
             epoch.reports.setdefault(report.kind, report)
             epoch.has_speed |= "speed_mps" in report.fields
-            if report.of_day_ns is not None and _RANK[report.kind] < _RANK[epoch.timed_by.kind]:
-                epoch.timed_by = report
             if epoch.has_speed and (report.kind in _WHOLE or self._has_the_usual(epoch)):
                 fixes += self.end()
         return fixes
@@ -108,9 +108,10 @@ class Epochs:
         return [self._timeline.check(fix, epoch.timed_by.week_ms)] if fix else []
 
     def close(self) -> list[Fix]:
-        fixes = [] if self._epoch and self._epoch.released else self.end()
-        if self._epoch and self._epoch.released:
-            self._recent.append(self._epoch.reports)
+        epoch = self._epoch
+        fixes = self.end() if epoch and not epoch.released else []
+        if epoch and epoch.released:
+            self._recent.append(epoch.reports)
         self._epoch = None
         return fixes
 
@@ -131,13 +132,15 @@ class Epochs:
         return "instead" if "speed_mps" in report.fields and not epoch.has_speed else "past"
 
     def _fix(self, epoch: _Epoch) -> Fix | None:
+        reports = list(epoch.reports.values())
+        if len(reports) > 1:
+            reports.sort(key=_least_first)
         fields: dict[str, Any] = {}
-        flags: set[str] = set()
+        flags: tuple[str, ...] = ()
         speed, all_valid = None, True
-        reports = epoch.reports.values()
-        for report in sorted(reports, key=_least_first) if len(reports) > 1 else reports:
+        for report in reports:
             fields |= report.fields
-            flags.update(report.flags)
+            flags += report.flags
             all_valid &= report.valid
             speed = report if "speed_mps" in report.fields else speed
         timed_by = speed if speed and speed.kind == "RMC" and speed.day_ns else epoch.timed_by
@@ -155,17 +158,17 @@ class Epochs:
         # VTG and NAV-VELNED cannot always say that there is no fix; their neighbours can.
         has_fix = speed.valid if speed and speed.kind in _JUDGE_THEMSELVES else all_valid
         if not (has_fix and speed):
-            flags.add("no_speed" if has_fix else "no_fix")
+            flags += ("no_speed" if has_fix else "no_fix",)
             fields.setdefault("speed_mps", None)
         if of_day_ns >= DAY_NS:  # second 60 has no number of its own
-            flags.add("leap_second")
+            flags += ("leap_second",)
             of_day_ns = DAY_NS - 1
         return Fix(
             utc_ns=Utc(day_ns + of_day_ns),
             clock="gnss",
-            u_time_s=timed_by.u_time_s if flags.isdisjoint(UNTIMED) else None,
+            u_time_s=timed_by.u_time_s if UNTIMED.isdisjoint(flags) else None,
             valid=has_fix and speed is not None,
-            flags=tuple(sorted(flags)) if flags else (),
+            flags=tuple(sorted(set(flags))) if flags else (),
             speed_from=speed.kind if speed else None,
             **fields,
         )

@@ -38,6 +38,7 @@ _UBX_NAMES = {  # class and id: name, payload lengths
     b"\x0d\x03": ("TIM-TM2", (28,)),
     b"\x28\x00": ("HNR-PVT", (72,)),
 }
+_UBX_OTHER = "", range(MAX_UBX_BYTES + 1)
 
 
 class Sentence(msgspec.Struct, frozen=True, gc=False):
@@ -103,11 +104,10 @@ class Framer:
 
 def ubx_checksum(body: bytes) -> bytes:
     """Fletcher's two sums, by way of Adler-32, whose own are exact for up to 21 bytes at a time."""
-    low = high = 0
+    both = 0
     for at in range(0, len(body), 21):
-        both = adler32(body[at : at + 21], low | high << 16)
-        low, high = both & 255, both >> 16 & 255
-    return bytes((low, high))
+        both = adler32(body[at : at + 21], both) & 0x00FF_00FF
+    return both.to_bytes(3, "little")[::2]
 
 
 def _give_up(buffer: bytes, start: int, mark: str) -> bool:
@@ -140,22 +140,20 @@ def _sentence_at(buffer: bytes, start: int) -> _Found:
 
 
 def _ubx_at(buffer: bytes, start: int) -> _Found:
-    header = buffer[start : start + 6]
-    if header[1:2] not in (b"", b"\x62"):
+    if len(buffer) - start < 6:
+        return None if buffer[start + 1 : start + 2] in (b"", b"\x62") else "skipped_bytes"
+    if buffer[start + 1] != 0x62:
         return "skipped_bytes"
-    if len(header) < 6:
-        return None
-    length = int.from_bytes(header[4:], "little")
-    name, lengths = _UBX_NAMES.get(header[2:4], ("", range(MAX_UBX_BYTES + 1)))
-    if header[2] not in _UBX_CLASSES or length not in lengths:
+    length = buffer[start + 4] + 256 * buffer[start + 5]
+    name, lengths = _UBX_NAMES.get(buffer[start + 2 : start + 4], _UBX_OTHER)
+    if buffer[start + 2] not in _UBX_CLASSES or length not in lengths:
         return "false_headers"
     end = start + length + 8
     if end > len(buffer):
         return None
-    body, checksum = buffer[start + 2 : end - 2], buffer[end - 2 : end]
-    if ubx_checksum(body) != checksum:
+    if ubx_checksum(buffer[start + 2 : end - 2]) != buffer[end - 2 : end]:
         return "bad_checksums"
-    return Ubx(name, body[4:]), end
+    return Ubx(name, buffer[start + 6 : end - 2]), end
 
 
 def _rtcm_at(buffer: bytes, start: int) -> _Found:

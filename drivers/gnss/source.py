@@ -98,12 +98,11 @@ class GnssDecoder:
 
     def feed(self, chunk: Chunk) -> Iterable[Record]:
         self._format = self._format or self._choose(chunk.data)
-        promised_ns = self._health.complete_until_ns
         records = list(self._format.feed(chunk))
         if self._source.time_offset_s is not None:
             records = [self._shift(record) for record in records]
-            if (now_ns := self._health.complete_until_ns) not in (promised_ns, None):
-                self._health.complete_until_ns = (now_ns or 0) + self._offset_ns
+            if self._health.complete_until_ns is not None:  # each feed sets it anew
+                self._health.complete_until_ns += self._offset_ns
         if records and chunk.arrival_ns is not None and isinstance(records[-1], Fix):
             self._health.warn("host", _disagreement(records[-1].utc_ns - chunk.arrival_ns))
         return records

@@ -59,10 +59,7 @@ class StreamDecoder:
         elif chunk.mark == "close":
             records += self._epochs.close()
             self._marks.reopen()
-        for record in records:
-            self._any_record = True
-            if isinstance(record, Fix):
-                self._note(record)
+        self._note(records)
         if not self._any_speed or "unusable" in self._health.warnings:
             self._diagnose(chunk.mark == "close")
         return records
@@ -119,15 +116,18 @@ class StreamDecoder:
             self._health.count("other_messages")
         return []
 
-    def _note(self, fix: Fix) -> None:
-        self._any_speed |= fix.valid
-        if "time_step" in fix.flags or fix.u_time_s is None:
-            self._epochs_ns.clear()
-            self._health.complete_until_ns = None
-        if fix.u_time_s is not None:
-            self._epochs_ns.append(fix.utc_ns)
-        if len(self._epochs_ns) == 3:
-            self._health.complete_until_ns = self._epochs_ns[0] - _MARK_DELAY_NS
+    def _note(self, records: list[Record]) -> None:
+        epochs_ns = self._epochs_ns
+        self._any_record |= bool(records)
+        for fix in records:
+            if isinstance(fix, Fix):
+                self._any_speed |= fix.valid
+                if fix.u_time_s is None or "time_step" in fix.flags:
+                    epochs_ns.clear()
+                if fix.u_time_s is not None:
+                    epochs_ns.append(fix.utc_ns)
+        promised_ns = epochs_ns[0] - _MARK_DELAY_NS if len(epochs_ns) == 3 else None
+        self._health.complete_until_ns = promised_ns
 
     def _diagnose(self, at_end: bool) -> None:
         """Tell a stream that can give nothing from one that has the odd fault."""

@@ -68,11 +68,8 @@ def leap_seconds(payload: bytes) -> int | None:
 def _nav_pvt(payload: bytes) -> Report:
     values = _NAV_PVT.unpack_from(payload)
     validity, accuracy_ns, nano, fix_type, flags, satellites = values[7:13]
-    report = _timed("NAV-PVT", values[0], values[1:7], nano, validity, accuracy_ns * 1e-9)
-    longitude, latitude, height, position_accuracy, speed, heading, speed_accuracy = values[13:]
-    _set_solution(report, fix_type, flags, latitude, longitude, height, position_accuracy)
-    if fix_type != _TIME_ONLY:
-        report.fields |= _velocity(speed, heading, speed_accuracy, 1000)
+    report = _timed("NAV-PVT", values, nano, validity, accuracy_ns * 1e-9)
+    _set_solution(report, fix_type, flags, values[13:])
     report.fields["satellites"] = satellites
     return report
 
@@ -81,11 +78,9 @@ def _hnr_pvt(payload: bytes) -> Report:
     values = _HNR_PVT.unpack_from(payload)
     validity, nano, fix_type, flags = values[7:11]
     # It states no accuracy of time; a microsecond is cautious for a receiver that has a fix.
-    report = _timed("HNR-PVT", values[0], values[1:7], nano, validity, 1e-6)
-    longitude, latitude, height, speed, heading, position_accuracy, speed_accuracy = values[11:]
-    _set_solution(report, fix_type, flags, latitude, longitude, height, position_accuracy)
-    if fix_type != _TIME_ONLY:
-        report.fields |= _velocity(speed, heading, speed_accuracy, 1000)
+    report = _timed("HNR-PVT", values, nano, validity, 1e-6)
+    *position, speed, heading, accuracy, speed_accuracy = values[11:]
+    _set_solution(report, fix_type, flags, (*position, accuracy, speed, heading, speed_accuracy))
     return report
 
 
@@ -99,7 +94,7 @@ def _nav_velned(payload: bytes) -> Report:
 
 def _nav_timeutc(payload: bytes) -> Report:
     week_ms, accuracy_ns, nano, *calendar, validity = _NAV_TIMEUTC.unpack_from(payload)
-    return _timed("NAV-TIMEUTC", week_ms, tuple(calendar), nano, validity, accuracy_ns * 1e-9)
+    return _timed("NAV-TIMEUTC", (week_ms, *calendar), nano, validity, accuracy_ns * 1e-9)
 
 
 READERS = {
@@ -110,38 +105,29 @@ READERS = {
 }
 
 
-def _timed(
-    kind: str, week_ms: int, calendar: tuple[int, ...], nano: int, validity: int, u_time_s: float
-) -> Report:
+def _timed(kind: str, time: tuple[int, ...], nano: int, validity: int, u_time_s: float) -> Report:
+    week_ms, year, month, day, hour, minute, second = time[:7]
     if validity & _DATE_AND_TIME != _DATE_AND_TIME:
         return Report(kind, week_ms=week_ms)
     # The calendar fields are rounded, and the signed `nano` corrects them.
-    of_day_ns = time_of_day_ns(calendar[3], calendar[4], calendar[5]) + nano
-    report = Report(kind, of_day_ns, midnight_ns(*calendar[:3]), u_time_s, week_ms)
+    of_day_ns = time_of_day_ns(hour, minute, second) + nano
+    report = Report(kind, of_day_ns, midnight_ns(year, month, day), u_time_s, week_ms)
     if not validity & _RESOLVED:
         report.flags, report.u_time_s = ("time_unresolved",), None
     return report
 
 
-def _set_solution(
-    report: Report,
-    fix_type: int,
-    flags: int,
-    latitude: int,
-    longitude: int,
-    height_mm: int,
-    accuracy_mm: int,
-) -> None:
+def _set_solution(report: Report, fix_type: int, flags: int, solution: tuple[int, ...]) -> None:
+    longitude, latitude, height_mm, accuracy_mm, speed, heading, speed_accuracy = solution
     report.valid = bool(flags & 1) and 1 <= fix_type <= _TIME_ONLY
     if fix_type == 1:
         report.flags += ("dead_reckoning",)
+    if fix_type != _TIME_ONLY:
+        report.fields = _velocity(speed, heading, speed_accuracy, 1000)
     if fix_type:
-        report.fields = {
-            "latitude_deg": latitude / 1e7,
-            "longitude_deg": longitude / 1e7,
-            "height_m": height_mm / 1000,
-            "position_accuracy_m": accuracy_mm / 1000,
-        }
+        fields = report.fields
+        fields["latitude_deg"], fields["longitude_deg"] = latitude / 1e7, longitude / 1e7
+        fields["height_m"], fields["position_accuracy_m"] = height_mm / 1000, accuracy_mm / 1000
 
 
 def _velocity(speed: int, heading: int, accuracy: int, steps_per_mps: int) -> dict[str, float]:
