@@ -1,10 +1,6 @@
 """Lines from a stream of bytes, however it is cut and whatever ends them."""
 
-import re
-
 from drivers.source import Health
-
-_LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 class Lines:
@@ -20,16 +16,13 @@ class Lines:
             return []
         skip = self._after_return and data.startswith(b"\n")
         self._after_return = data.endswith(b"\r")
-        *whole, rest = _LINE_END.split(self._rest + data[skip:])
-        self._rest = rest[: self._limit + 1]
-        lines = []
-        for line in whole:
-            self._number += 1
-            if len(line) > self._limit:
-                self._health.count("overlong_lines")
-            elif line.strip():
-                lines.append((self._number, line))
-        return lines
+        whole = (self._rest + data[skip:]).splitlines()
+        self._rest = b"" if data.endswith((b"\r", b"\n")) else whole.pop()[: self._limit + 1]
+        first, self._number = self._number + 1, self._number + len(whole)
+        if max(map(len, whole), default=0) > self._limit:
+            self._health.count("overlong_lines", sum(len(line) > self._limit for line in whole))
+            whole = [b"" if len(line) > self._limit else line for line in whole]
+        return [numbered for numbered in enumerate(whole, first) if numbered[1].strip()]
 
     def close(self) -> list[tuple[int, bytes]]:
         """A last line that has no end. It may have been cut."""

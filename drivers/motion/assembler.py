@@ -14,6 +14,7 @@ from drivers.source import Chunk, Health
 from drivers.utc import NS, Utc
 
 BLOCK_NS = NS // 50
+_LOWEST = -LARGEST_READING
 _BLOCK_SAMPLES = 1024
 _WAIT_NS = NS // 4  # for the rest of a sample
 _NO_GYRO = Channel((None, None, None), ())
@@ -48,8 +49,8 @@ class Assembler:
     def add(self, stamp: Stamp, values: Values) -> None:
         self._now_ns = stamp.utc_ns
         for quantity, group in self._groups.items():
-            if samples := group.add(stamp, values):
-                self._keep(quantity, samples)
+            if not group.names.isdisjoint(values):
+                self._keep(quantity, group.add(stamp, values))
             if group.waiting_ns is not None and abs(stamp.utc_ns - group.waiting_ns) > _WAIT_NS:
                 self._keep(quantity, group.close())
         if self._block and stamp.utc_ns - self._block[0][0].utc_ns > 2 * BLOCK_NS:
@@ -89,7 +90,7 @@ class Assembler:
             fields = _common(stamp, fault)
             fields["device_time_ns"] = stamp.raw_ns
             if quantity == "speed":
-                step = channel.inputs[0] and channel.inputs[0].resolution
+                step = channel.inputs[0].resolution if channel.inputs[0] else None
                 self._ready.append(Speed(**fields, speed_mps=mean, speed_resolution_mps=step))
             else:
                 self._ready.append(Temperature(**fields, temperature_c=mean))
@@ -143,12 +144,12 @@ def _convert(channel: Channel, values: Values) -> tuple[list[float], str]:
             return [], check if isinstance(check, str) else "marked_invalid"
     numbers = []
     for each in channel.inputs:
-        if each:
+        if each is not None:
             value = values[each.name]
             if isinstance(value, str):
                 return [], value
             number = value * each.factor + each.offset
-            if not (abs(value) < LARGEST_READING and abs(number) < LARGEST_READING):
+            if not (_LOWEST < value < LARGEST_READING and _LOWEST < number < LARGEST_READING):
                 return [], "not_available"
             numbers.append(number)
     return numbers, ""

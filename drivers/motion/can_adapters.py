@@ -87,7 +87,7 @@ def _receive(
         with bus:
             while not stop.is_set():
                 if (message := bus.recv(0.1)) is not None:
-                    handover.put(to_candump(from_message(message, "live")))
+                    handover.put(to_candump(from_message(message, "live")).encode())
     except Exception as error:  # noqa: BLE001 - as above
         handover.fail(ConnectionError(f"{name} was lost: {error}"))
 

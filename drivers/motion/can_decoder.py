@@ -12,7 +12,7 @@ from drivers.motion.can_logs import LINE_LIMIT_BYTES
 from drivers.motion.frames import Frame, after_noise, from_candump, from_slcan
 from drivers.motion.grouping import Values
 from drivers.motion.handover import LOST
-from drivers.motion.signals import Signals
+from drivers.motion.signals import Decoded, Signals
 from drivers.motion.stamps import ForeignClock, Stamp, in_log, on_arrival
 from drivers.records import Record
 from drivers.source import Chunk, Health
@@ -61,12 +61,17 @@ class CanDecoder:
         lines = self._lines.feed(chunk.data.replace(b"\a", b"\r") if self._slcan else chunk.data)
         if chunk.mark == "close":
             lines += self._lines.close()
-        parse, counters = from_slcan if self._slcan else from_candump, self._health.counters
+        parse, decode, frames = from_slcan if self._slcan else from_candump, self._signals.decode, 0
         for number, line in lines:
             if frame := parse(line) or self._salvage(number, line):
-                self._frames += 1
-                counters["frames"] += 1
-                self._receive(frame, chunk)
+                frames += 1
+                if frame.kind != "data":
+                    self._health.count(f"{frame.kind}_frames")
+                elif decoded := decode(frame):
+                    self._receive(frame, decoded, chunk)
+        if frames:
+            self._frames += frames
+            self._health.count("frames", frames)
         records = self._assembler.take(chunk)
         if chunk.mark == "close":
             self._close()
@@ -82,13 +87,7 @@ class CanDecoder:
             self._health.warn("line", f"line {number} is the first that holds no whole frame")
         return after_noise(line) if self._slcan else None
 
-    def _receive(self, frame: Frame, chunk: Chunk) -> None:
-        if frame.kind != "data":
-            self._health.count(f"{frame.kind}_frames")
-            return
-        decoded = self._signals.decode(frame)
-        if decoded is None:
-            return
+    def _receive(self, frame: Frame, decoded: Decoded, chunk: Chunk) -> None:
         message, address, values = decoded
         if not self._is_chosen(message, frame.bus, address, values):
             self._health.count("other_senders_frames")

@@ -8,7 +8,7 @@ import sys
 
 from drivers.errors import import_extra
 
-__all__ = ["BLFParseError", "Database", "DecodeError", "Message", "Signal", "can", "load_mf4"]
+__all__ = ["BLFParseError", "Database", "Message", "Signal", "can", "load_mf4"]
 
 _hidden = "asammdf" not in sys.modules
 if _hidden:
@@ -16,7 +16,6 @@ if _hidden:
 try:
     import can
     from can.io.blf import BLFParseError
-    from cantools.database import DecodeError
     from cantools.database.can import Database, Message, Signal
 finally:
     if _hidden:

@@ -1,24 +1,24 @@
 """CAN frames, and the two forms of text that carry them: candump's log and the slcan protocol."""
 
 import re
-from binascii import hexlify
+from binascii import unhexlify
+from functools import lru_cache
 from typing import TYPE_CHECKING, Literal
 
 import msgspec
 
-from drivers.utc import NS
-
 if TYPE_CHECKING:
     import can
 
+Kind = Literal["data", "remote", "error"]
+
 _ERROR_FLAG = 0x2000_0000
-_FD_BYTES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
+FD_BYTES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 _CANDUMP = re.compile(
-    rb"\s*\((-?)(\d{1,12})\.(\d{1,9})\)\s+(\S+)\s+([0-9A-F]{3}|[0-9A-F]{8})"
-    rb"(?:#(?:(R)\d?|([0-9A-F]{0,16})(?:_[0-9A-F])?|#[0-9A-F]([0-9A-F]{0,128}))"
-    rb"(?:\s+[RT])?"
-    rb"|\s+\[(\d\d?)\]((?:\s+[0-9A-F]{2}){0,64})(?:\s+'.*')?)\s*",  # as `candump -ta` prints it
-    re.IGNORECASE,
+    rb"\s*\((-?\d{1,12})\.(\d{1,9})\)\s+(\S+\s+[0-9A-Fa-f]{3,8})"
+    rb"(?:#(?:([0-9A-Fa-f]{0,16})(?:_[0-9A-Fa-f])?|([Rr])\d?|#[0-9A-Fa-f]([0-9A-Fa-f]{0,128}))"
+    rb"(?:\s+[RTrt])?"
+    rb"|\s+\[(\d\d?)\]((?:\s+[0-9A-Fa-f]{2}){0,64})(?:\s+'.*')?)\s*"  # from `candump -ta`
 )
 _SLCAN = re.compile(
     rb"(?:([trdb])([0-7][0-9A-Fa-f]{2})|([TRDBx])([01][0-9A-Fa-f]{7}))([0-9A-Fa-f]+)"
@@ -31,55 +31,62 @@ class Frame(msgspec.Struct, frozen=True, gc=False):
     identifier: int
     extended: bool
     data: bytes
-    kind: Literal["data", "remote", "error"] = "data"
+    kind: Kind = "data"
 
 
 def from_candump(line: bytes) -> Frame | None:
     match = _CANDUMP.fullmatch(line)
     if not match:
         return None
-    minus, seconds, decimals, bus, name, remote, classic, fd, length, spaced = match.groups()
+    seconds, decimals, sender, classic, remote, fd, length, spaced = match.groups()
     try:
-        data = bytes.fromhex((classic or fd or spaced or b"").decode())
-    except ValueError:  # half a byte
+        bus, identifier, extended, error = _sender(sender)
+        data = bytes.fromhex(spaced.decode()) if spaced else unhexlify(classic or fd or b"")
+    except ValueError:  # half a byte, or part of an identifier
         return None
     if length and int(length) != len(data):
         return None
-    stamp_ns, identifier = int(seconds + decimals.ljust(9, b"0")), int(name, 16)
-    return Frame(
-        -stamp_ns if minus else stamp_ns,
-        bus.decode(errors="replace"),
-        identifier & ~_ERROR_FLAG,
-        len(name) == 8,
-        data,
-        "error" if identifier & _ERROR_FLAG else "remote" if remote else "data",
-    )
+    stamp_ns = int(seconds + decimals.ljust(9, b"0"))
+    kind: Kind = "error" if error else "remote" if remote else "data"
+    return Frame(stamp_ns, bus, identifier, extended, data, kind)
 
 
-def to_candump(frame: Frame) -> bytes:
-    stamp_ns, bus = frame.stamp_ns or 0, frame.bus.encode()
-    seconds, nanoseconds = divmod(abs(stamp_ns), NS)
-    name = (b"%08X" if frame.extended else b"%03X") % frame.identifier
-    body = b"#0" * (len(frame.data) > 8) + hexlify(frame.data).upper()
+@lru_cache(maxsize=4096)
+def _sender(text: bytes) -> tuple[str, int, bool, bool]:
+    """The bus, the identifier, whether that is extended, and whether it marks an error."""
+    bus, name = text.split()
+    if len(name) not in (3, 8):
+        raise ValueError("no identifier")
+    number = int(name, 16)
+    error = bool(number & _ERROR_FLAG)
+    return bus.decode(errors="replace"), number & ~_ERROR_FLAG, len(name) == 8, error
+
+
+def to_candump(frame: Frame) -> str:
+    digits, body = str(frame.stamp_ns or 0), frame.data.hex().upper()
+    if len(digits) < 11:
+        digits = digits.zfill(10 + digits.startswith("-"))
+    name = _name(frame.identifier, frame.extended)
     if frame.kind != "data":
-        name, body = (name, b"R") if frame.kind == "remote" else (b"%08X" % _ERROR_FLAG, b"")
-    return b"(%b%d.%09d) %b %b#%b\n" % (
-        b"-" * (stamp_ns < 0),
-        seconds,
-        nanoseconds,
-        bus,
-        name,
-        body,
-    )
+        name, body = (name, "R") if frame.kind == "remote" else (_name(_ERROR_FLAG, True), "")
+    elif len(body) > 16:
+        body = "#0" + body
+    return f"({digits[:-9]}.{digits[-9:]}) {frame.bus} {name}#{body}\n"
+
+
+@lru_cache(maxsize=4096)
+def _name(identifier: int, extended: bool) -> str:
+    return f"{identifier:08X}" if extended else f"{identifier:03X}"
 
 
 def from_message(message: "can.Message", bus: str) -> Frame:
     """python-can's float resolves a quarter of a microsecond, so the stamp is rounded to one."""
+    time_s, identifier = message.timestamp, message.arbitration_id
     return Frame(
-        round(message.timestamp * 1e6) * 1000 if abs(message.timestamp) < 1e11 else 10**20,
+        round(time_s * 1e6) * 1000 if -1e11 < time_s < 1e11 else 10**20,
         bus,
-        message.arbitration_id & 0x1FFF_FFFF,
-        message.is_extended_id or message.arbitration_id > 0x7FF,
+        identifier & 0x1FFF_FFFF,
+        message.is_extended_id or identifier > 0x7FF,
         bytes(message.data),
         "error" if message.is_error_frame else "remote" if message.is_remote_frame else "data",
     )
@@ -92,7 +99,7 @@ def from_slcan(line: bytes) -> Frame | None:
         return None
     letter, rest = (match[1] or match[3]).lower(), match[5].decode()
     code = int(rest[0], 16)
-    end = 1 if letter == b"r" else 1 + 2 * _FD_BYTES[code]
+    end = 1 if letter == b"r" else 1 + 2 * FD_BYTES[code]
     if len(rest) not in (end, end + 4) or (code > 8 and letter not in b"db"):
         return None
     return Frame(

@@ -21,43 +21,38 @@ class Group:
     """
 
     def __init__(self, names: Sequence[str], health: Health) -> None:
-        self._lead, self._names, self._health = names[0], frozenset(names), health
+        self._lead, self.names, self._health = names[0], frozenset(names), health
         self._held: dict[str, tuple[int, Value]] = {}
         self._fresh: set[str] = set()
         self._opened_ns = 0
         self._stamp: Stamp | None = None
         self._period_ns: float | None = None
-
-    @property
-    def waiting_ns(self) -> int | None:
-        """The time of a sample that is not complete yet."""
-        return self._stamp.utc_ns if self._stamp else None
+        self.waiting_ns: int | None = None  # the time of a sample that is not complete yet
 
     def add(self, stamp: Stamp, values: Values) -> list[tuple[Stamp, Values]]:
-        names = self._names.intersection(values)
-        if not names:
-            return []
-        if len(names) == len(self._names):
+        """`values` holds at least one of the names."""
+        if values.keys() >= self.names:
             return [(stamp, values)]
+        names = self.names.intersection(values)
         now_ns = _frame_ns(stamp)
         late = self._period_ns and now_ns - self._opened_ns > self._period_ns / 2 + 1e6
         samples = self.close() if late or not names.isdisjoint(self._fresh) else []
         if not self._fresh:
             self._opened_ns = now_ns
         if self._lead in names:
-            self._stamp = stamp
+            self._stamp, self.waiting_ns = stamp, stamp.utc_ns
             if last := self._held.get(self._lead):
                 period_ns = now_ns - last[0]
                 self._period_ns = 0.9 * (self._period_ns or period_ns) + 0.1 * period_ns
         self._held.update((name, (now_ns, values[name])) for name in names)
         self._fresh |= names
-        return samples + self.close() if len(self._fresh) == len(self._names) else samples
+        return samples + self.close() if len(self._fresh) == len(self.names) else samples
 
     def close(self) -> list[tuple[Stamp, Values]]:
-        stamp, self._stamp, self._fresh = self._stamp, None, set()
+        stamp, self._stamp, self.waiting_ns, self._fresh = self._stamp, None, None, set()
         if stamp is None:
             return []
-        if absent := sorted(self._names - self._held.keys()):
+        if absent := sorted(self.names - self._held.keys()):
             self._health.count("incomplete_samples")
             self._health.warn(self._lead, f"{self._lead} arrives, but {absent[0]} does not")
             return []

@@ -50,7 +50,7 @@ class Described(NamedTuple):
     resolution: float | None = None
 
 
-class Input(NamedTuple):
+class Input(msgspec.Struct, frozen=True):
     name: str
     factor: float
     offset: float

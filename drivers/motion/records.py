@@ -36,7 +36,7 @@ class Acceleration(Record, frozen=True, kw_only=True, tag="acceleration"):
 
     def __post_init__(self) -> None:
         count = len(self.offsets_ns)
-        if not count or any(len(axis) not in (0, count) for axis in self.axes):
+        if not count or not {0, count}.issuperset(map(len, self.axes)):
             raise msgspec.ValidationError("each axis needs one value for each of `offsets_ns`")
 
     @property

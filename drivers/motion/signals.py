@@ -1,12 +1,13 @@
 """Frames to named values, through a DBC file, with J1939's and OBD-II's own rules."""
 
-import copy
 import re
 from functools import lru_cache
-from typing import NamedTuple
+
+import msgspec
 
 from drivers.errors import InputError, suggest
-from drivers.motion.can_libraries import Database, DecodeError, Message, Signal
+from drivers.motion.bits import Reader, reader
+from drivers.motion.can_libraries import Database, Message, Signal
 from drivers.motion.frames import Frame
 from drivers.motion.grouping import Value
 from drivers.motion.mapping import Described
@@ -14,6 +15,9 @@ from drivers.source import Health
 
 OBD = "obd"  # stands for the speed in replies to OBD-II service 01, PID 0D
 _NO_VALUE = re.compile(r"\b(sna|n/?a|not.?available|unavailable|invalid|error|fault|init)\b", re.I)
+
+# A message's name, its sender's address if it has one, and its values.
+Decoded = tuple[str, int | None, dict[str, Value]]
 
 
 @lru_cache(maxsize=4)
@@ -45,9 +49,9 @@ def find_signal(database: Database, name: str, path: str) -> tuple[Message, Sign
     return messages[message_name], signals[signal_name]
 
 
-class _Wanted(NamedTuple):
+class _Wanted(msgspec.Struct, frozen=True):
     name: str
-    signal: Signal
+    read: Reader
     scale: float
     offset: float
     faults: dict[float, str]  # raw values that are no measurement
@@ -63,14 +67,15 @@ class Signals:
         self._health, self._obd, self._force_j1939 = health, OBD in names, j1939
         self._signals = {name: find_signal(database, name, path) for name in names if name != OBD}
         self._known = {self._key_of(message) for message in database.messages}
-        self._wanted: dict[tuple[int, str], tuple[Message, list[_Wanted]]] = {}
+        self._wanted: dict[tuple[int, str], tuple[str, int, list[_Wanted]]] = {}
         for message in {message.name: message for message, _ in self._signals.values()}.values():
+            j1939 = self._is_j1939(message)
             wanted = [
-                _want(name, signal, names[name], self._is_j1939(message))
+                _want(name, _reader(message, signal, path), signal, names[name], j1939)
                 for name, (owner, signal) in self._signals.items()
                 if owner is message
             ]
-            self._wanted[self._key_of(message)] = _only(message, wanted), wanted
+            self._wanted[self._key_of(message)] = message.name, message.length, wanted
 
     def describe(self, name: str, _quantity: str = "") -> Described:
         if name == OBD:
@@ -81,8 +86,7 @@ class Signals:
     def bits(self, name: str) -> int:
         return self._signals[name][1].length
 
-    def decode(self, frame: Frame) -> tuple[str, int | None, dict[str, Value]] | None:
-        """The message's name, its sender's address if it has one, and its values."""
+    def decode(self, frame: Frame) -> Decoded | None:
         if self._obd and _is_obd_reply(frame):
             data = frame.data
             if len(data) >= 4 and 3 <= data[0] <= 7 and data[1:3] == b"\x41\x0d":
@@ -90,25 +94,25 @@ class Signals:
             self._health.count("unused_frames")
             return None
         key = frame.identifier, "extended" if frame.extended else "standard"
-        if key not in self._known and frame.extended:
+        if frame.extended and key not in self._known:
             key = _group_number(frame.identifier), "j1939"
-        if key not in self._wanted:
-            self._health.count("unused_frames" if key in self._known else "unknown_frames")
+        if not (found := self._wanted.get(key)):
+            self._health.counters["unused_frames" if key in self._known else "unknown_frames"] += 1
             return None
-        message, wanted = self._wanted[key]
-        try:
-            raw = message.decode_simple(frame.data, decode_choices=False, scaling=False)
-        except DecodeError:
-            self._health.count(
-                "short_frames" if len(frame.data) < message.length else "unused_frames"
-            )
+        message, length, wanted = found
+        data = frame.data
+        if len(data) < length:
+            self._health.count("short_frames")
             return None
         values: dict[str, Value] = {}
-        for name, signal, scale, offset, faults, highest in wanted:
-            if isinstance(number := raw.get(signal.name), (int, float)):
-                fault = "not_available" if number > highest else faults.get(number)
-                values[name] = fault or float(number * scale + offset)
-        return message.name, frame.identifier & 0xFF if key[1] == "j1939" else None, values
+        for each in wanted:
+            if (number := each.read(data)) is not None:
+                fault = "not_available" if number > each.highest else each.faults.get(number)
+                values[each.name] = fault or number * each.scale + each.offset
+        if not values:
+            self._health.count("unused_frames")
+            return None
+        return message, frame.identifier & 0xFF if key[1] == "j1939" else None, values
 
     def _is_j1939(self, message: Message) -> bool:
         return message.is_extended_frame and (self._force_j1939 or message.protocol == "j1939")
@@ -131,7 +135,7 @@ def _is_obd_reply(frame: Frame) -> bool:
     return 0x7E8 <= frame.identifier <= 0x7EF
 
 
-def _want(name: str, signal: Signal, quantity: str, j1939: bool) -> _Wanted:
+def _want(name: str, read: Reader, signal: Signal, quantity: str, j1939: bool) -> _Wanted:
     faults: dict[float, str] = {}
     highest, bits = float("inf"), signal.length
     if quantity and bits >= 8 and not signal.is_float:
@@ -143,19 +147,12 @@ def _want(name: str, signal: Signal, quantity: str, j1939: bool) -> _Wanted:
     if quantity and j1939 and bits >= 2 and not (signal.is_signed or signal.is_float):
         # The top of every range is kept for "error" and "not available".
         highest = (0xFB << bits - 8) - 1 if bits >= 8 else (1 << bits) - 3
-    return _Wanted(name, signal, signal.scale, signal.offset, faults, highest)
+    return _Wanted(name, read, float(signal.scale), float(signal.offset), faults, highest)
 
 
-def _only(message: Message, wanted: list[_Wanted]) -> Message:
-    """Without the other signals, which cost time and may overlap these."""
-    if message.is_multiplexed():
-        return message
-    signals = [copy.copy(each.signal) for each in wanted]
-    return Message(
-        message.frame_id,
-        message.name,
-        message.length,
-        signals,
-        is_extended_frame=message.is_extended_frame,
-        strict=False,
-    )
+def _reader(message: Message, signal: Signal, path: str) -> Reader:
+    try:
+        return reader(message, signal)
+    except ValueError as error:
+        cause = f"the signal '{message.name}.{signal.name}' {error}"
+        raise InputError(path, cause, "Correct its SG_ line.") from error

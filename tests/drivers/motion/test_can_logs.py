@@ -214,7 +214,7 @@ def test_a_useless_file_is_refused(tmp_path, content, cause):
 @given(st.integers(-(10**12), 10**19), st.integers(0, 2**29 - 1), st.binary(max_size=64))
 def test_candump_text_keeps_a_frame(stamp_ns, identifier, data):
     frame = Frame(stamp_ns, "can0", identifier, identifier > 0x7FF, data)
-    assert from_candump(to_candump(frame).strip()) == frame
+    assert from_candump(to_candump(frame).encode().strip()) == frame
 
 
 @given(st.text("tTrRdx0123456789AaF .-()#canRx\n", max_size=40))
@@ -245,3 +245,24 @@ def test_an_asc_frame_longer_than_any_is_a_rejected_line(length):
     health = Health()
     assert [len(frame.data) for frame in read_asc(lines, health)] == [64]
     assert health.counters["rejected_lines"] == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "length"),
+    [
+        ("1.2", "1) 250.5 2 Rx 0123 3", 3),
+        ("1.3", "1) 250.5 2 Rx 0123 - 12", 8),
+        ("2.0\n;$COLUMNS=N,O,T,B,I,d,l,D", "1 250.5 FD 2 0123 Rx 12", 12),
+        ("2.1\n;$COLUMNS=N,O,T,B,I,d,R,L,D", "1 250.5 FB 2 0123 Rx - 10", 16),
+    ],
+)
+def test_a_trc_line_of_each_version_is_read_whole_or_not_at_all(tmp_path, header, line, length):
+    line += " AB" * length
+    cuts = "".join(f"{line[:end]}\n" for end in range(1, len(line)))
+    (path := tmp_path / "a.trc").write_text(
+        f";$FILEVERSION={header}\n;$STARTTIME=45809.5;\n{cuts}{line}"
+    )
+    frames, health = frames_of(path)
+    stamp_ns = Utc.parse("2025-06-01T12:00:00.250500000Z")
+    assert frames == [Frame(stamp_ns, "2", 0x123, False, b"\xab" * length)]
+    assert health.counters["skipped_lines"] == len(line) - 1
