@@ -69,32 +69,31 @@ class Noise:
         if not variances.all():
             return 0.0, math.inf
         # The logarithm of a variance with nu degrees of freedom has a variance of about 2 / nu.
-        logs = np.log(variances) - np.sum(probabilities * np.log(variances))
-        spread = float(np.sum(probabilities * logs**2)) + 2 / self.dof
+        logs = np.log(variances)
+        logs -= probabilities @ logs
+        spread = float(probabilities @ logs**2) + 2 / self.dof
         if not spread:
             return math.sqrt(variances.max()), math.inf
         # Student's t with very few degrees of freedom has far longer tails than the mixture.
         # So u is set to give the mixture's own 95 % interval.
         deviations, dof = np.sqrt(variances), max(2 / spread, _LEAST_DOF)
-        half_width = _half_width(deviations, probabilities)
-        return half_width * coverage_factor(self.dof) / coverage_factor() / coverage_factor(
-            dof
-        ), dof
+        expanded = _half_width(deviations, probabilities) * coverage_factor(self.dof)
+        return expanded / coverage_factor() / coverage_factor(dof), dof
 
 
 def _half_width(deviations: Array, probabilities: Array) -> float:
-    """Of a mixture of normal distributions. Its coverage is concave, so Newton's method closes in
-    from below."""
+    """Of a mixture of normal distributions, by Newton's method.
+
+    The coverage is concave in the half-width, and by Jensen's inequality it is also at most that
+    of the harmonic mean deviation. So the search starts below the answer, and only rises.
+    """
     scales = 1 / deviations / math.sqrt(2)
-    half_width = step = 1 / float(probabilities @ scales)
-    while step > 1e-13 * half_width:
-        slope = (
-            2
-            / math.sqrt(math.pi)
-            * (probabilities * scales)
-            @ np.exp(-((half_width * scales) ** 2))
-        )
-        step = float((COVERAGE - probabilities @ erf(half_width * scales)) / slope)
+    weighted = probabilities * scales
+    half_width = step = coverage_factor() / math.sqrt(2) / float(weighted.sum())
+    while step > 1e-5 * half_width:  # what then remains is about the square of that
+        reach = half_width * scales
+        slope = 2 / math.sqrt(math.pi) * (weighted @ np.exp(-reach * reach))
+        step = float((COVERAGE - probabilities @ erf(reach)) / slope)
         half_width += step
     return half_width
 
@@ -131,34 +130,37 @@ def estimate_noise(times_s: Array, speeds_mps: Array) -> Noise | None:
 
 
 def _clipped_mean(squares: Array) -> float:
-    mean = float(squares.mean())
+    kept = squares
     for _ in range(5):
-        mean = float(squares[squares <= _OUTLIER**2 * mean].mean())
-    return mean
+        count, kept = len(kept), squares[squares <= _OUTLIER**2 * kept.sum() / len(kept)]
+        if len(kept) == count:
+            break
+    return float(kept.sum()) / len(kept)
 
 
 def _weigh(lags_s: Array, variances: Array, dofs: Array, order: int) -> Noise:
-    """The axes are correlation time, correlated part, motion and lag."""
-    rho = np.exp(-lags_s / _CORRELATION_TIMES_S[:, None, None, None])
-    ratios = _CORRELATED_OVER_WHITE[:, None, None]
+    """The axes are motion, correlation time and correlated part."""
+    rho = np.exp(-lags_s[:, None] / _CORRELATION_TIMES_S)
     # A difference's variance, from the products of its binomial coefficients at each distance.
     products = [
         (-1) ** k * math.comb(2 * order, order + k) * (1 + (k > 0)) for k in range(order + 1)
     ]
-    noise = products[0] + ratios * np.polynomial.polynomial.polyval(rho, products)
-    rises = [
-        np.outer(_MOTION_OVER_NOISE, (lags_s / lags_s[-1]) ** power) for power in _MOTION_POWERS
-    ]
-    # With one lag, nothing can be put down to motion.
-    shapes = noise + noise[..., -1:] * np.concatenate(rises) * (len(lags_s) > 1)
-    white = (variances / shapes) @ dofs / dofs.sum()  # the likeliest level for each shape
-    likelihood = -(np.log(shapes) @ dofs + np.log(white) * dofs.sum()) / 2
-    probabilities = np.exp(likelihood - likelihood.max())
-    rows = (len(_CORRELATION_TIMES_S), -1)
-    return Noise(
-        _CORRELATION_TIMES_S,
-        white.reshape(rows),
-        (white * ratios[..., 0]).reshape(rows),
-        (probabilities / probabilities.sum()).reshape(rows),
-        float(dofs[0]),
+    correlated = np.polynomial.polynomial.polyval(rho, products)
+    noises = products[0] + correlated[:, :, None] * _CORRELATED_OVER_WHITE
+    rises = np.concatenate(
+        [np.outer(_MOTION_OVER_NOISE, (lags_s / lags_s[-1]) ** power) for power in _MOTION_POWERS]
     )
+    # With one lag, nothing can be put down to motion.
+    rises *= len(lags_s) > 1
+    white, misfit = np.zeros((2, len(rises), *noises[0].shape))  # the likeliest level of each shape
+    for noise, rise, variance, dof in zip(noises, rises.T, variances, dofs, strict=True):
+        shape = noise + rise[:, None, None] * noises[-1]  # a lag at a time stays in the cache
+        white += variance * dof / dofs.sum() / shape
+        misfit += dof * np.log(shape)
+    misfit += dofs.sum() * np.log(white)
+    probabilities = np.exp((misfit.min() - misfit) / 2)
+    by_time = (
+        each.swapaxes(0, 1).reshape(len(_CORRELATION_TIMES_S), -1)
+        for each in (white, white * _CORRELATED_OVER_WHITE, probabilities / probabilities.sum())
+    )
+    return Noise(_CORRELATION_TIMES_S, next(by_time), next(by_time), next(by_time), float(dofs[0]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 COVERAGE = 0.95
 
@@ -57,6 +58,7 @@ class Evaluation:
     dof: float
 
 
+@lru_cache(maxsize=64)
 def coverage_factor(dof: float = math.inf) -> float:
     from scipy.special import stdtrit  # takes 0.2 s, which most commands can do without
 
