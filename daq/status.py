@@ -38,6 +38,11 @@ def losses(counters: Mapping[str, int]) -> dict[str, int]:
     return {name: number for name, number in counters.items() if number and name not in _HARMLESS}
 
 
+def gist(warning: str) -> str:
+    """Warnings that differ only in their figures have the same."""
+    return "".join(filter(str.isalpha, warning))
+
+
 def new_boot() -> str:
     """Random, since a PC without a real-time clock starts at the same time every day."""
     return uuid.uuid4().hex[:8]

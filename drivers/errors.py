@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 from pathlib import Path
 from types import ModuleType
 
@@ -34,6 +35,16 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if not by_lower:
         return "There is none to choose from."
     return f"Choose from: {', '.join(sorted(by_lower.values()))}."
+
+
+def choose(wanted: str | None, names: Collection[str], where: Path, what: str, option: str) -> str:
+    """The wanted name, or the only one. `option` is how the user gives it; `names` is not empty."""
+    if wanted is None and len(names) > 1:
+        remedy = f"Name one with {option}: {', '.join(islice(names, 50))}."
+        raise InputError(where, f"has several {what}s", remedy)
+    if wanted is not None and wanted not in names:
+        raise InputError(where, f"has no {what} {wanted!r}", suggest(wanted, islice(names, 256)))
+    return next(iter(names)) if wanted is None else wanted
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -5,7 +5,7 @@ and numbers the records. A driver does none of that.
 """
 
 from collections import Counter
-from collections.abc import AsyncGenerator, Iterable, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol, Self
@@ -30,6 +30,9 @@ class Chunk(NamedTuple):
     def clock(self) -> str:
         """The name of the clock that gave `arrival_ns`, which a step makes another."""
         return f"host {self.clock_steps + 1}" if self.clock_steps else "host"
+
+
+KeepChunk = Callable[[str, Chunk], None]  # is given a source's name, and each of its chunks
 
 
 @dataclass
@@ -89,6 +92,10 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, tag_field="driver"):
     def times_by_arrival(self) -> bool:
         """If so, its decoder gets a "close" when the host's clock steps, and starts afresh."""
         return True
+
+    def waits_for_events(self) -> bool:
+        """If so, as for a photocell, a device that gives no record may still be sound."""
+        return False
 
     def keeps_raw(self) -> bool:
         """Whether the recording keeps the chunks. It need not, if the records hold all of them."""

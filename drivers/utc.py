@@ -8,6 +8,7 @@ NS = 1_000_000_000
 DAY_NS = 86_400 * NS
 WEEK_NS = 7 * DAY_NS
 GPS_EPOCH_NS = 315_964_800 * NS  # 1980-01-06
+EARLIEST_NS = 7_305 * DAY_NS  # 1990-01-01: an earlier time counts from a log's start
 END_NS = 84_371 * DAY_NS  # 2201-01-01: no instrument's time is believed from then on
 GPS_LESS_UTC_S = 18  # since 2017; a receiver's NAV-TIMELS overrides it
 

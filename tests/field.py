@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 
 from daq.cli.logs import read_log
-from daq.cli.replays import replayed
+from daq.cli.replay.results import replayed
 from simulators import timers
 from simulators.gates import Switch
 from simulators.receiver import Receiver

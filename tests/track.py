@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.cli.replays import play_files
 from daq.config.station import load_station
 from daq.processor.core import Processor, process
+from daq.station.files import play_files
 from simulators import gates, timers
 from simulators.gates import Limits, Trap
 from simulators.receiver import Receiver

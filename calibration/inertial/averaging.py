@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
-from calibration.inertial.sensor import Floats
 from calibration.inertial.sources import PER_RUN
 from calibration.uncertainty.budget import Evaluation, Term, combine
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from calibration.inertial.sensor import Floats
+from calibration.arrays import Floats
 
 SPEED, PITCH, ROLL, GYRO_BIAS = range(4)
 

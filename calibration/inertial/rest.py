@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.inertial.conditions import Conditions
-from calibration.inertial.sensor import Floats
 from calibration.inertial.steps import NS, Step
 
 _GROUP_S = 0.25  # longer than the memory of a sensor's filter

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.inertial import starts
 from calibration.inertial.conditions import Conditions
 from calibration.inertial.published import Published
-from calibration.inertial.sensor import Floats
 from calibration.inertial.standstill import Departure, Standstill
 from calibration.inertial.steps import NS, Reference, Step
 from calibration.inertial.strapdown import Strapdown

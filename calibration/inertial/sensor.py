@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from calibration.arrays import Floats
 
 # Between the equator and the poles gravity runs from 9.78 to 9.83 m/s2.
 GRAVITY_MPS2 = 9.81

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
-from calibration.inertial.sensor import Floats, Sensor
+from calibration.inertial.sensor import Sensor
 
 # Named by the axis that points up, and so reads +1 g.
 POSITIONS = ("+x", "-x", "+y", "-y", "+z", "-z")

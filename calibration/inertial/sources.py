@@ -5,8 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.inertial.conditions import Conditions
-from calibration.inertial.sensor import Floats
 from calibration.uncertainty.budget import Term
 
 # A budget's groups. Averaging runs leaves the first as it is, and shows the second as scatter.

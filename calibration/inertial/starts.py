@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.inertial.conditions import Conditions
 from calibration.inertial.error_state import GYRO_BIAS, PITCH
 from calibration.inertial.rest import Rest, stamp_jitter_s
-from calibration.inertial.sensor import Floats
 from calibration.inertial.sources import Sources, Wandering
 from calibration.inertial.steps import Step
 from calibration.inertial.strapdown import Strapdown

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
-from calibration.inertial.sensor import Floats
 from calibration.inertial.six_position import POSITIONS
 
 SQUARE_DEG = 15.0  # a still period further than this from every axis is not a position

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.inertial.conditions import Conditions
 from calibration.inertial.error_state import GYRO_BIAS, PITCH, ROLL, SPEED, ErrorState
-from calibration.inertial.sensor import Floats
 from calibration.inertial.sources import CALIBRATION, HELD_COUNT, PER_RUN, Held, Sources, Wandering
 from calibration.inertial.steps import Reference, Step, Vector
 from calibration.uncertainty.budget import Term

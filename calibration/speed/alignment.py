@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
+from calibration.arrays import Floats
 from calibration.speed.trace import Trace
 from calibration.uncertainty.budget import Quantity, Term, combine
 from calibration.uncertainty.correlation import Correlation
-from calibration.uncertainty.long_run import Floats, lagged_products, mean_variance
+from calibration.uncertainty.long_run import lagged_products, mean_variance
 from calibration.uncertainty.series import describe, series_mean
 from calibration.uncertainty.variogram import VariogramFit
 

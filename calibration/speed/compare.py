@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
 from calibration.speed.alignment import align, epochs_are_references
 from calibration.speed.trace import Trace
 from calibration.uncertainty.budget import Quantity, quantity
-from calibration.uncertainty.long_run import Floats
 from calibration.uncertainty.series import LEAST_POINTS, series_mean
 
 SpeedLog = tuple[NDArray[np.int64], Floats]  # UTC in nanoseconds, and speeds in m/s

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.speed.noise import Array, Noise
+from calibration.arrays import Floats
+from calibration.speed.noise import Noise
 from calibration.uncertainty.budget import Term
 
 
@@ -13,12 +14,12 @@ from calibration.uncertainty.budget import Term
 class Window:
     """Readings whose times count from the start of the interval, and reach beyond both its ends."""
 
-    times_s: Array
-    speeds_mps: Array
+    times_s: Floats
+    speeds_mps: Floats
     duration_s: float
 
     @property
-    def inside(self) -> Array:
+    def inside(self) -> Floats:
         return self.speeds_mps[(self.times_s >= 0) & (self.times_s <= self.duration_s)]
 
     @property
@@ -26,7 +27,7 @@ class Window:
         start, end = np.interp([0, self.duration_s], self.times_s, self.speeds_mps)
         return float(end - start) / self.duration_s
 
-    def weights(self) -> Array:
+    def weights(self) -> Floats:
         """Those that give the time average of the straight lines between the readings."""
         steps_s, start, end = self._overlaps()
         later = steps_s * (end**2 - start**2) / 2
@@ -48,7 +49,7 @@ class Window:
         areas = steps_s**3 * ((end**2 - start**2) / 4 - (end**3 - start**3) / 6)
         return abs(math.fsum(areas * (bends[1:] + bends[:-1]) / 2)) / self.duration_s
 
-    def _overlaps(self) -> tuple[Array, Array, Array]:
+    def _overlaps(self) -> tuple[Floats, Floats, Floats]:
         """The steps between readings, and where in each, from 0 to 1, the interval lies."""
         steps_s, before_s = np.diff(self.times_s), self.times_s[:-1]
         return (

@@ -14,12 +14,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import erf
 
+from calibration.arrays import Floats
 from calibration.uncertainty.budget import COVERAGE, coverage_factor
-
-Array = NDArray[np.float64]
 
 LEAST_READINGS = 12
 _CORRELATION_TIMES_S = np.geomspace(0.02, 2, 9)
@@ -38,10 +36,10 @@ _OUTLIER = 3.5  # standard deviations: a gear change or a multipath spike is not
 class Noise:
     """Mixtures of white and Gauss-Markov noise, with one row for each correlation time."""
 
-    correlation_times_s: Array
-    white_variances: Array
-    correlated_variances: Array
-    probabilities: Array
+    correlation_times_s: Floats
+    white_variances: Floats
+    correlated_variances: Floats
+    probabilities: Floats
     dof: float = math.inf  # of the overall level
 
     @classmethod
@@ -50,7 +48,7 @@ class Noise:
         white, correlated = (none, variance) if correlation_time_s else (variance, none)
         return cls(np.array([correlation_time_s or 1.0]), white, correlated, np.ones((1, 1)))
 
-    def of_sum(self, times_s: Array, weights: Array) -> tuple[float, float]:
+    def of_sum(self, times_s: Floats, weights: Floats) -> tuple[float, float]:
         """The standard uncertainty of a weighted sum of readings, the root of w'Cw, and its dof."""
         # Each reading's sum over those before it, whose reach doubles in each round.
         decays = np.exp(-np.diff(times_s)[:, None] / self.correlation_times_s)
@@ -81,7 +79,7 @@ class Noise:
         return expanded / coverage_factor() / coverage_factor(dof), dof
 
 
-def _half_width(deviations: Array, probabilities: Array) -> float:
+def _half_width(deviations: Floats, probabilities: Floats) -> float:
     """Of a mixture of normal distributions, by Newton's method.
 
     The coverage is concave in the half-width, and by Jensen's inequality it is also at most that
@@ -98,7 +96,7 @@ def _half_width(deviations: Array, probabilities: Array) -> float:
     return half_width
 
 
-def estimate_noise(times_s: Array, speeds_mps: Array) -> Noise | None:
+def estimate_noise(times_s: Floats, speeds_mps: Floats) -> Noise | None:
     """None if there are too few readings at a steady rate."""
     if len(times_s) < LEAST_READINGS:
         return None
@@ -129,7 +127,7 @@ def estimate_noise(times_s: Array, speeds_mps: Array) -> Noise | None:
     return _weigh(lags_s, variances, dofs, order) if variances.min() > 1e-20 else Noise.stated(0.0)
 
 
-def _clipped_mean(squares: Array) -> float:
+def _clipped_mean(squares: Floats) -> float:
     kept = squares
     for _ in range(5):
         count, kept = len(kept), squares[squares <= _OUTLIER**2 * kept.sum() / len(kept)]
@@ -138,7 +136,7 @@ def _clipped_mean(squares: Array) -> float:
     return float(kept.sum()) / len(kept)
 
 
-def _weigh(lags_s: Array, variances: Array, dofs: Array, order: int) -> Noise:
+def _weigh(lags_s: Floats, variances: Floats, dofs: Floats, order: int) -> Noise:
     """The axes are motion, correlation time and correlated part."""
     rho = np.exp(-lags_s[:, None] / _CORRELATION_TIMES_S)
     # A difference's variance, from the products of its binomial coefficients at each distance.

@@ -16,8 +16,8 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.uncertainty.budget import Term
-from calibration.uncertainty.long_run import Floats
 
 Length = Annotated[float, msgspec.Meta(ge=0, le=1000)]
 Angle = Annotated[float, msgspec.Meta(ge=0, le=20)]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.speed.reference import published_method_u
-from calibration.uncertainty.long_run import Floats
 
 SetUp = Mapping[str, Floats | float]
 

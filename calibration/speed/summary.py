@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.speed.conformity import Decision, Requirement, Verdict, decide
 from calibration.uncertainty.budget import BudgetLine, Quantity, Term
-from calibration.uncertainty.long_run import Floats
 from calibration.uncertainty.repeats import Fit, Packed, Repeats
 
 _REVERSING = "direction"  # the group of the terms that change sign with the direction of travel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.uncertainty.long_run import Floats
+from calibration.arrays import Floats
 
 _SAME_INSTANT_S = 1e-6
 

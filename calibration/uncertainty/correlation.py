@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
-from calibration.uncertainty.long_run import Floats
 
 Shape = Literal["gauss-markov", "gaussian", "triangular"]
 NEGLIGIBLE = 0.05  # a correlation below this counts as none

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
-from calibration.uncertainty.long_run import Floats
 
 LIMIT_CHARACTERS = 5000
 LIMIT_NESTING = 50

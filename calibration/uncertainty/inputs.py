@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
-from calibration.uncertainty.long_run import Floats
 
 Distribution = Literal["normal", "rectangular", "triangular", "arcsine", "half-normal", "t"]
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft
 from scipy.special import chdtri
 
+from calibration.arrays import Floats
 from calibration.uncertainty.budget import COVERAGE, coverage_factor
 from calibration.uncertainty.correlation import Correlation
-from calibration.uncertainty.long_run import Floats
 
 _TAIL = (1 - COVERAGE) / 2
 _EXACT_UP_TO = 300

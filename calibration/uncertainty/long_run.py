@@ -11,10 +11,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-Floats = NDArray[np.float64]
+from calibration.arrays import Floats
 
 _LEAST_COSINES = 16
 _LONGEST = 1 << 16

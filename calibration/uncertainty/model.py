@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
 from calibration.uncertainty.budget import Evaluation, Term, combine, quantity
 from calibration.uncertainty.expression import Expression, unknown_name
 from calibration.uncertainty.inputs import Input
-from calibration.uncertainty.long_run import Floats
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
 from calibration.uncertainty.budget import COVERAGE, Quantity
 from calibration.uncertainty.inputs import Input
-from calibration.uncertainty.long_run import Floats
 from calibration.uncertainty.model import Model
 
 _BATCH = 20_000

@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.uncertainty.budget import Evaluation, Term, combine
-from calibration.uncertainty.long_run import Floats
 
 FRESH = "pass"  # the group of the terms that are drawn anew for each result
 _ENOUGH_DOF = 5

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
 from calibration.uncertainty.budget import Quantity, quantity
 from calibration.uncertainty.correlation import Correlation, Shape
 from calibration.uncertainty.intervals import unbiased_sd
-from calibration.uncertainty.long_run import Floats, mean_variance
+from calibration.uncertainty.long_run import mean_variance
 from calibration.uncertainty.variogram import Variogram, VariogramFit, fit_variogram, variogram
 
 LEAST_POINTS = 5

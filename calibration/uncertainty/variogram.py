@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.uncertainty.correlation import Correlation, Shape, decay
-from calibration.uncertainty.long_run import Floats, lagged_products
+from calibration.uncertainty.long_run import lagged_products
 
 _FITTED_LAGS = 60
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtrc, chdtri, ndtri, stdtrit
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
 
 QuantileRule = Literal["inverted_cdf", "hazen", "linear", "weibull"]
-Floats = NDArray[np.float64]
 
 SIGNIFICANCE = 0.01
 LEAST_FOR_NORMALITY = 20

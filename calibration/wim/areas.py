@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.wim.peaks import Floats, Indices, Peaks
+from calibration.arrays import Floats, Indices
+from calibration.wim.peaks import Peaks
 
 REACH = 1.35  # half the span that is summed, in widths: all but 0.15 % of a Gaussian pulse
 _NEAR_S = 0.02  # a flank is one mains cycle long, or three where the baseline is level

@@ -7,15 +7,14 @@ speed then say how alike their readings are, and their scatter says how large th
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+
+from calibration.arrays import Floats
 
 _BANDS = ((0.80, 1.5, 4.0), (0.15, 8.0, 15.0))  # share of the variance, and limits in Hz
 _UNCORRELATED = 0.05  # the rest: a strip's sensitivity varies along it
 _DYNAMIC_LOAD = 0.1
 _SITE_FIGURE_DOF = 4
 _ENOUGH_PLACES = 6
-
-Floats = NDArray[np.float64]
 
 
 def correlation(positions_m: Floats, speed_mps: float) -> Floats:

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.errors import DataError
 from calibration.uncertainty.budget import Term
 from calibration.wim.dynamics import correlation, dynamic_load
@@ -22,8 +22,6 @@ STEEPEST = 0.2  # coefficient of a temperature curve
 _SPANS_C = (5.0, 20.0)  # that the passes must cover, for a slope and for a bend
 _BEYOND_C = 3.0
 _UNKNOWN_SLOPE = 0.017  # per kelvin: PVDF in warm asphalt
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.wim.areas import Signal, measure
 from calibration.wim.frames import BLOCKS_PER_FRAME, Frame, Framer
-from calibration.wim.peaks import Floats, Peaks, find_peaks
+from calibration.wim.peaks import Peaks, find_peaks
 from calibration.wim.site import Strip
 from calibration.wim.spans import Spans, runs
 

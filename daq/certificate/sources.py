@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from daq.certificate.cells import NONE, fixed, significant, words
 from daq.certificate.model import Block, Cell, Heading, Paragraph, Table
+from daq.status import gist
 from drivers.records import Record, Status, Temperature
 
 _WARNINGS = 5  # kept for each source
@@ -52,8 +53,8 @@ class Tally:
     def _status(self, status: Status) -> None:
         for kind, sent in status.sent.items():
             self._reach(status.boot, kind, sent)
-        for text in status.warnings:  # one that differs only in its figures is the same warning
-            key = "".join(filter(str.isalpha, text))
+        for text in status.warnings:
+            key = gist(text)
             if key in self.warnings or len(self.warnings) < _WARNINGS:
                 self.warnings[key] = text
 

@@ -6,8 +6,9 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from calibration.arrays import Floats
 from calibration.uncertainty.budget import Evaluation, Term, combine
-from calibration.wim.accuracy import Accuracy, Floats, assess, relative_errors, reliability
+from calibration.wim.accuracy import Accuracy, assess, relative_errors, reliability
 from calibration.wim.specifications import Criterion
 from daq.certificate import plots
 from daq.certificate.cells import budget_table, fixed, kmh, measured, moment, words

@@ -2,19 +2,22 @@
 
 import asyncio
 import json
+import math
 import os
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import AsyncIterator, Coroutine, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+from daq.cli.output import warn
 from daq.config.broker import MqttSettings
 from drivers.errors import InputError
 
 DEFAULT_BROKER = MqttSettings(url="mqtt://127.0.0.1:1883")
 _GRACE_S = 20.0
+_NICENESS = 5
 
 
 @asynccontextmanager
@@ -23,7 +26,7 @@ async def child(
     *arguments: str,
     read: bool = False,
     variables: dict[str, str] | None = None,
-    keep: Sequence[int] = (),
+    inherit: Sequence[int] = (),
 ) -> AsyncIterator[Process]:
     # In a session of its own, so that Ctrl-C reaches only the parent, which stops all in order.
     # -P: a folder named like one of our packages, where the user happens to stand, is not ours.
@@ -32,7 +35,7 @@ async def child(
         stdin=PIPE,
         stdout=PIPE if read else None,
         env=os.environ | (variables or {}),
-        pass_fds=keep,
+        pass_fds=inherit,
         start_new_session=True,
     )
     try:
@@ -46,6 +49,33 @@ async def child(
             with suppress(ProcessLookupError):
                 process.kill()
             await process.wait()
+
+
+async def keep(
+    what: str,
+    run: Callable[[], Awaitable[int | None]],
+    ended: asyncio.Event,
+    pause_s: float,
+    starts: float = math.inf,
+) -> None:
+    """Starts a child again whenever it ends. `run` returns its status, or None if that is final."""
+    while not ended.is_set() and (starts := starts - 1) >= 0:
+        try:
+            if (status := await run()) is None:
+                return
+            cause = f"ended with status {status}"
+        except OSError as error:
+            cause = f"could not be started ({error.strerror})"
+        if not ended.is_set():
+            outcome = "starting it again" if starts else "the station goes on without it"
+            warn(f"the {what} {cause}; {outcome}")
+            await until(ended, asyncio.sleep(pause_s if starts else 0))
+
+
+def defer(process: Process) -> None:
+    """Lets acquisition and processing go first."""
+    with suppress(OSError):  # a hardened service may not
+        os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
 
 
 async def first_line(process: Process) -> str:

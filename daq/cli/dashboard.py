@@ -1,10 +1,10 @@
 """Serves the dashboard beside a station, from a child process, so that it can hold nothing up."""
 
 import asyncio
-import os
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +29,6 @@ DashboardOption = Annotated[
 
 _STARTS = 5
 _RESTART_S = 1.0
-_NICENESS = 5
 
 
 def is_off(listen: str | None) -> bool:
@@ -74,20 +73,12 @@ def _start(
     except InputError as error:  # as when the car's network is not up yet
         warn(f"{error} The station goes on without a dashboard.")
         return None
-    task = asyncio.create_task(_keep(station_file, broker, listener))
+    run = partial(_run_child, station_file, broker, listener)
+    task = asyncio.create_task(
+        children.keep("dashboard", run, asyncio.Event(), _RESTART_S, _STARTS)
+    )
     task.add_done_callback(lambda _: listener.close())
     return task
-
-
-async def _keep(station_file: Path, broker: MqttSettings, listener: socket.socket) -> None:
-    for starts_left in reversed(range(_STARTS)):
-        try:
-            cause = f"ended with status {await _run_child(station_file, broker, listener)}"
-        except OSError as error:
-            cause = f"could not be started ({error.strerror})"
-        outcome = "starting it again" if starts_left else "the station goes on without it"
-        warn(f"the dashboard {cause}; {outcome}")
-        await asyncio.sleep(_RESTART_S * bool(starts_left))
 
 
 async def _run_child(station_file: Path, broker: MqttSettings, listener: socket.socket) -> int:
@@ -95,11 +86,10 @@ async def _run_child(station_file: Path, broker: MqttSettings, listener: socket.
     async with children.child(
         *("daq", "dashboard", "--socket", str(descriptor), "--", str(station_file)),
         variables={"TRACKDAQ_MQTT": broker.url},
-        keep=[descriptor],
+        inherit=[descriptor],
     ) as process:
         try:
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+            children.defer(process)
             return await process.wait()
         finally:
             with suppress(ProcessLookupError):  # it has nothing to save, so it is not waited for

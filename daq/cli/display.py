@@ -7,6 +7,7 @@ from daq.cli.output import err, out, print_budget, warn
 from daq.config.station import ACQUIRE, PROCESS
 from daq.figures import KMH_PER_MPS
 from daq.results import Result
+from daq.status import gist
 from drivers.records import Status
 from drivers.source import Health
 
@@ -54,7 +55,7 @@ class Display:
             )
             err.print(text, style="green" if status.state == "running" else "red")
         for message in status.warnings:
-            key = status.source, "".join(filter(str.isalpha, message))
+            key = status.source, gist(message)
             new = not last or message not in last.warnings
             if new and abs(status.utc_ns - self._warned_ns.get(key, 0)) > _REPEAT_NS:
                 self._warned_ns[key] = status.utc_ns

@@ -14,13 +14,13 @@ import typer
 
 from daq.cli import children
 from daq.cli.display import Display
-from daq.cli.output import err, warn
+from daq.cli.output import err
 from daq.cli.upstream import forwarding
 from daq.config.broker import MqttSettings
 from daq.config.station import Station, load_station, result_types
 from daq.config.toml import convert
 from daq.notify import is_service
-from daq.station.player import refuse_unreadable
+from daq.station.files import refuse_unreadable
 from daq.station.service import AcquireService
 from drivers.errors import InputError
 
@@ -103,15 +103,14 @@ async def run_station(
 async def _keep_processor(
     arguments: list[str], variables: dict[str, str], acquired: asyncio.Event, stop: asyncio.Event
 ) -> None:
-    while not acquired.is_set():
+    async def run() -> int | None:
         async with children.child("daq", *arguments, variables=variables) as process:
             await children.until(acquired, process.wait())
         if process.returncode == 0:  # nobody reads its results any more, as with `| head`
             stop.set()
-            return
-        if not acquired.is_set():
-            warn(f"the processor ended with status {process.returncode}; starting it again")
-            await children.until(acquired, asyncio.sleep(_RESTART_S))
+        return process.returncode or None
+
+    await children.keep("processor", run, acquired, _RESTART_S)
 
 
 async def _finish(

@@ -3,26 +3,24 @@
 import datetime
 import re
 from array import array
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from daq.cli.display import show_health
-from daq.cli.replays import emptied, play_files
 from daq.config.station import load_station
 from daq.recording.reader import find_recordings, is_recording
-from daq.station.feed import Feed, Outlet
-from daq.station.player import Player
-from daq.status import Reporter, new_boot
+from daq.station.files import play_file, play_files
+from daq.status import new_boot
 from drivers import registry
 from drivers.adc.files import format_of
 from drivers.errors import InputError
 from drivers.gnss.source import GnssSource
-from drivers.records import Record, SpeedReading, Status
-from drivers.source import Health, Source
+from drivers.records import Record
+from drivers.source import Health
 from drivers.text import read_blocks
 
 _CANDUMP = re.compile(rb"\s*\([\d.]+\) +\S+ +[0-9A-Fa-f]+#")
@@ -47,41 +45,30 @@ def read_log(
         remedy = "Name it and its DBC file in a station file, and decode that (docs/can.md)."
         raise InputError(path, "is a CAN log, whose frames mean nothing by themselves", remedy)
     elif format_of(head):
-        yield from read_source(registry.driver("adc")(file=str(path)), health)
+        yield from play_file(registry.driver("adc")(file=str(path)), health)
     else:
-        yield from read_source(
+        yield from play_file(
             GnssSource(file=str(path), ignore_checksums=ignore_checksums, date=date), health
         )
 
 
-def read_source(source: Source, health: Health) -> Iterator[Record]:
-    """One file's records, numbered as a station would number them."""
-    records: deque[Record] = deque()
-    reporter = Reporter("log", Path(source.file or "").name, "", health)
-    for _ in Player([Feed(source, reporter, Outlet(records.append))]).at_full_speed():
-        yield from (record for record in emptied(records) if not isinstance(record, Status))
-
-
-def read_speeds(
-    path: Path, ignore_checksums: bool = False
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Times and speeds that are fit for timing, in the log's order. Warns of what is skipped."""
+def read_values(
+    path: Path, ignore_checksums: bool, what: str, value_of: Callable[[Record], float | None]
+) -> tuple[NDArray[np.int64], Floats]:
+    """Times and values of the records that are fit for timing, in the log's order."""
     health, sources = Health(), set()
-    times_ns, speeds_mps = array("q"), array("d")
+    times_ns, values = array("q"), array("d")
     for record in read_log(path, ignore_checksums, health):
-        if isinstance(record, SpeedReading) and record.usable and record.speed_mps is not None:
+        if record.usable and (value := value_of(record)) is not None:
             sources.add(record.source)
             times_ns.append(record.utc_ns)
-            speeds_mps.append(record.speed_mps)
+            values.append(value)
     del health.counters["other_messages"]
     show_health(str(path), health)
     if not times_ns:
-        raise InputError(
-            path,
-            "has no valid fix with a speed and a date",
-            "See what `trackdaq decode` finds in it.",
-        )
+        remedy = "See what `trackdaq decode` finds in it."
+        raise InputError(path, f"has no valid fix with a {what} and a date", remedy)
     if len(sources) > 1:
-        cause = f"holds the speeds of several sources ({', '.join(sorted(sources))})"
+        cause = f"holds the {what}s of several sources ({', '.join(sorted(sources))})"
         raise InputError(path, cause, "Take one out with `trackdaq decode --raw SOURCE`.")
-    return np.array(times_ns, dtype=np.int64), np.array(speeds_mps, dtype=np.float64)
+    return np.array(times_ns, dtype=np.int64), np.array(values, dtype=np.float64)

@@ -11,9 +11,9 @@ import typer
 
 from calibration.errors import DataError
 from daq.cli import commands
+from daq.cli.options import BAD_INPUT
 from drivers.errors import InputError
 
-BAD_INPUT = 2
 INTERRUPTED = 130
 GROUPS = {"calibrate": "Fit a sensor, and write a file that a station can name."}
 

@@ -1,8 +1,15 @@
-"""Options that several commands share."""
+"""Options and exit statuses that several commands share."""
 
 from enum import StrEnum
+from typing import Annotated
 
 import typer
+
+FAILED_CHECK, BAD_INPUT = 1, 2
+
+IgnoreChecksums = Annotated[
+    bool, typer.Option("--ignore-checksums", help="Accept NMEA sentences whose checksum is wrong.")
+]
 
 
 class Method(StrEnum):

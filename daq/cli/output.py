@@ -13,9 +13,6 @@ from rich.table import Table
 from rich.text import Text
 
 from calibration.uncertainty.budget import BudgetLine
-from daq.figures import KMH_PER_MPS as KMH_PER_MPS
-from daq.figures import show as show
-from daq.figures import show_kmh as show_kmh
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON in SI units, and nothing else.")]
 

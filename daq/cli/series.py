@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.speed.compare import SpeedLog
-from calibration.uncertainty.long_run import Floats
 from daq.cli.output import warn
+from daq.figures import KMH_PER_MPS
 from drivers.errors import InputError, suggest
-from drivers.records import Fix
-from drivers.source import Health
+from drivers.records import Fix, Record, SpeedReading
 from drivers.tables import open_table
 from drivers.tables.speeds import read_speed_table
 from drivers.text import read_blocks
@@ -35,12 +35,17 @@ class Series:
     step_s: float | None  # None for a table, whose rows are taken as evenly spaced
     gaps: int
 
+    @property
+    def for_people(self) -> tuple[float, str]:
+        """A factor and a unit. A table's values stay as they were written."""
+        return (KMH_PER_MPS, "km/h") if self.unit == "m/s" and self.step_s else (1.0, self.unit)
+
 
 def read_speed_log(path: Path, ignore_checksums: bool) -> SpeedLog:
     if _is_log(path):
-        from daq.cli.logs import read_speeds  # slow to load, and a table does not need it
+        from daq.cli.logs import read_values  # slow to load, and a table does not need it
 
-        return read_speeds(path, ignore_checksums)
+        return read_values(path, ignore_checksums, "speed", _speed_mps)
     utc_ns, speeds_mps, left_out = read_speed_table(path)
     if left_out:
         warn(f"{path}: {left_out:,} rows have no valid speed, and are left out.")
@@ -76,30 +81,28 @@ def _is_log(path: Path) -> bool:
     return path.is_dir() or bool(_LOG.search(b"".join(islice(read_blocks(path), 2))))
 
 
+def _speed_mps(record: Record) -> float | None:
+    return record.speed_mps if isinstance(record, SpeedReading) else None
+
+
 def _positions(path: Path, name: str, ignore_checksums: bool) -> tuple[NDArray[np.int64], Floats]:
     """Height above sea level, or metres north or east of the first fix."""
-    from daq.cli.display import show_health
-    from daq.cli.logs import read_log
+    from daq.cli.logs import read_values
 
-    times_ns, values, sources, health = [], [], set(), Health()
     origin: tuple[float, float] | None = None
-    for fix in read_log(path, ignore_checksums, health):
-        if not (isinstance(fix, Fix) and fix.usable):
-            continue
-        value = fix.height_m if name == "height" else None
-        if name != "height" and fix.latitude_deg is not None and fix.longitude_deg is not None:
-            origin = origin or (fix.latitude_deg, fix.longitude_deg)
-            value = _north_east(fix.latitude_deg, fix.longitude_deg, *origin)[name == "east"]
-        if value is not None:
-            times_ns.append(int(fix.utc_ns))
-            values.append(value)
-            sources.add(fix.source)
-    del health.counters["other_messages"]
-    show_health(str(path), health)
-    if len(sources) > 1:
-        cause = f"has positions from several sources ({', '.join(sorted(sources))})"
-        raise InputError(path, cause, "Give the log of one receiver.")
-    return np.array(times_ns, dtype=np.int64), np.array(values, dtype=np.float64)
+
+    def value_of(fix: Record) -> float | None:
+        nonlocal origin
+        if not isinstance(fix, Fix):
+            return None
+        if name == "height":
+            return fix.height_m
+        if fix.latitude_deg is None or fix.longitude_deg is None:
+            return None
+        origin = origin or (fix.latitude_deg, fix.longitude_deg)
+        return _north_east(fix.latitude_deg, fix.longitude_deg, *origin)[name == "east"]
+
+    return read_values(path, ignore_checksums, "position", value_of)
 
 
 def _north_east(

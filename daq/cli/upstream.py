@@ -3,14 +3,15 @@
 import asyncio
 import os
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
 from daq.cli import children
 from daq.cli.display import Display
-from daq.cli.output import err, warn
+from daq.cli.output import err
 from daq.config.broker import MqttSettings, is_loopback
 from daq.config.station import Station, StationSettings
 from daq.config.upstream import UpstreamSettings
@@ -20,7 +21,6 @@ from drivers.errors import InputError
 
 _ORDERS = "TRACKDAQ_FORWARD"  # a variable, since a command line is open to every user
 _RESTART_S = 5.0
-_NICENESS = 5
 
 
 @asynccontextmanager
@@ -43,7 +43,9 @@ async def forwarding(station_file: Path, station: Station) -> AsyncIterator[None
     err.print(f"forwarding to {', '.join(broker.address for broker in upstream.brokers())}")
     orders = msgspec.json.encode((str(station.recordings), station.settings, upstream)).decode()
     ended = asyncio.Event()
-    keeper = asyncio.create_task(_keep(orders, ended))
+    keeper = asyncio.create_task(
+        children.keep("forwarder", partial(_run_child, orders, ended), ended, _RESTART_S)
+    )
     try:
         yield
     finally:
@@ -56,18 +58,12 @@ def _endpoint(broker: MqttSettings) -> tuple[str, int]:
     return "localhost" if is_loopback(host) else host, broker.port
 
 
-async def _keep(orders: str, ended: asyncio.Event) -> None:
-    while not ended.is_set():
-        try:
-            variables = {_ORDERS: orders, "NOTIFY_SOCKET": ""}
-            async with children.child(__name__, variables=variables) as process:
-                await children.until(ended, process.wait())
-            cause = f"ended with status {process.returncode}"
-        except OSError as error:
-            cause = f"could not be started ({error.strerror})"
-        if not ended.is_set():
-            warn(f"the forwarder {cause}; starting it again")
-            await children.until(ended, asyncio.sleep(_RESTART_S))
+async def _run_child(orders: str, ended: asyncio.Event) -> int | None:
+    variables = {_ORDERS: orders, "NOTIFY_SOCKET": ""}
+    async with children.child(__name__, variables=variables) as process:
+        children.defer(process)
+        await children.until(ended, process.wait())
+    return process.returncode
 
 
 async def _forward() -> None:
@@ -81,8 +77,6 @@ async def _forward() -> None:
 
 
 if __name__ == "__main__":
-    with suppress(OSError):  # a hardened service may not
-        os.nice(_NICENESS)
     try:
         asyncio.run(_forward())
     except InputError as error:  # a secret has gone since the station started

@@ -1,6 +1,5 @@
 """The file that `trackdaq calibrate accel` and `shaker` write, and an integrator names."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +8,13 @@ from typing import Annotated, Literal, Self
 import msgspec
 import numpy as np
 
-from calibration.inertial.sensor import Floats, Sensor
-from daq.config.calibration_file import read_versioned
+from calibration.arrays import Floats
+from calibration.inertial.sensor import Sensor
+from daq.config.calibration_file import check_covariance, read_versioned, write_tables
 from daq.config.toml import convert
-from drivers.errors import InputError, unwritable
+from drivers.errors import InputError
 from drivers.motion.mapping import axis_letter, signed
-from drivers.motion.units import find_unit
+from drivers.units import find_unit
 
 FORMAT, VERSION = "trackdaq-accelerometer-calibration", 1
 
@@ -36,11 +36,7 @@ class SixPositionTable(msgspec.Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if not find_unit("acceleration", self.unit):
             raise ValueError(f"{self.unit!r} is no unit of acceleration")
-        if [len(row) for row in self.covariance] != [12] * 12:
-            raise ValueError("'covariance' must have 12 rows of 12")
-        values = np.linalg.eigvalsh(self.covariance)
-        if values.min() < -1e-9 * abs(values.max()):
-            raise ValueError("'covariance' gives a negative variance")
+        check_covariance(self.covariance, 12)
         scales = np.linalg.svd(self.matrix, compute_uv=False)
         if not scales[-1] > max(scales[0] / 100, 1e-12):
             raise ValueError("'matrix' cannot be inverted")
@@ -122,20 +118,5 @@ def write_calibration(path: Path, part: SixPositionTable | ShakerTable) -> None:
             cause = "exists, and is not a calibration that can be added to"
             raise InputError(path, cause, "Give --out another name, or delete it.") from error
     whole["shaker" if isinstance(part, ShakerTable) else "six_position"] = msgspec.to_builtins(part)
-    lines = ["# raw = matrix * acceleration + bias, with raw in `unit` and acceleration in m/s2"]
-    for name, value in whole.items():
-        if isinstance(value, dict):
-            lines += ["", f"[{name}]", *(_line(key, item) for key, item in value.items())]
-        elif value is not None:
-            lines.append(_line(name, value))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise unwritable(path, error, "Give --out another path.") from error
-
-
-def _line(key: str, value: object) -> str:
-    if isinstance(value, tuple | list) and isinstance(value[0], tuple | list):
-        return f"{key} = [\n" + "".join(f"    {json.dumps(row)},\n" for row in value) + "]"
-    return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+    comment = "raw = matrix * acceleration + bias, with raw in `unit` and acceleration in m/s2"
+    write_tables(path, comment, whole)

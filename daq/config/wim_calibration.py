@@ -1,15 +1,13 @@
 """The file that `trackdaq calibrate wim` writes and a lane names."""
 
-import json
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
-import numpy as np
 
 from calibration.wim.gains import LEAST_PASSES, STEEPEST, Calibration
-from daq.config.calibration_file import read_versioned
+from daq.config.calibration_file import check_covariance, read_versioned, write_tables
 from daq.config.toml import convert
 
 FORMAT, VERSION = "trackdaq-wim-calibration", 1
@@ -32,12 +30,7 @@ class WimCalibration(msgspec.Struct, frozen=True, kw_only=True):
     kg_per_count: tuple[float, ...] | None = None  # that the gains were fitted with
 
     def __post_init__(self) -> None:
-        size = len(self.curve) + 1
-        if [len(row) for row in self.covariance] != [size] * size:
-            raise ValueError(f"'covariance' must have {size} rows of {size}, to suit 'curve'")
-        values = np.linalg.eigvalsh(self.covariance)
-        if values.min() < -1e-9 * abs(values.max()):
-            raise ValueError("'covariance' gives a negative variance")
+        check_covariance(self.covariance, len(self.curve) + 1)
         if self.curve and (self.reference_c is None or self.range_c is None):
             raise ValueError("a 'curve' needs 'reference_c' and 'range_c'")
 
@@ -50,9 +43,9 @@ def read_calibration(path: Path) -> WimCalibration:
     return convert(table, WimCalibration, path)
 
 
-def calibration_text(calibration: Calibration, kg_per_count: tuple[float, ...] | None) -> str:
+def write_calibration(
+    path: Path, calibration: Calibration, kg_per_count: tuple[float, ...] | None
+) -> None:
     table = {"format": FORMAT, "version": VERSION, **asdict(calibration)}
-    table["kg_per_count"] = kg_per_count
-    lines = [f"{key} = {json.dumps(value)}" for key, value in table.items() if value is not None]
-    head = "# load = gain * raw load / exp(curve[0] * dT + curve[1] * dT^2), dT = T - reference_c"
-    return "\n".join((head, *lines, ""))
+    comment = "load = gain * raw load / exp(curve[0] * dT + curve[1] * dT^2), dT = T - reference_c"
+    write_tables(path, comment, table | {"kg_per_count": kg_per_count})

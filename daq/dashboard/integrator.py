@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from calibration.arrays import Floats
 from daq.config.integrator import IntegratorSettings
 from daq.dashboard import view
 from daq.dashboard.history import History
@@ -78,7 +79,7 @@ class IntegratorPanel:
         )
 
 
-def _charts(points: view.Floats) -> list[Chart]:
+def _charts(points: Floats) -> list[Chart]:
     points = points[np.union1d(view.thinned(points[:, 1]), view.thinned(points[:, 4]))]
     x = view.numbers(points[:, 0])
     speed, u_speed, reference, error, u_error = points[:, 1:].T * KMH_PER_MPS

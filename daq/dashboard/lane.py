@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from calibration.arrays import Floats
 from daq.config.wim_lane import WimLaneSettings
 from daq.dashboard import view
 from daq.dashboard.history import History
@@ -105,7 +106,7 @@ class LanePanel:
         rows = [f"{strip.position_m:g} m{sides.get(strip.side, '')}" for strip in strips]
         return Chart("Waveform of each strip", "s from the first axle", series, rows)
 
-    def _peaks(self, origin_ns: int, edges_s: view.Floats) -> tuple[view.Floats, view.Floats]:
+    def _peaks(self, origin_ns: int, edges_s: Floats) -> tuple[Floats, Floats]:
         """Each strip's greatest load in each column of time; NaN where samples are missing."""
         channels = [strip.channel for strip in self._strips]
         gains = np.array([strip.kg_per_count for strip in self._strips])

@@ -7,11 +7,11 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from calibration.arrays import Floats
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from daq.figures import KMH_PER_MPS, show
 from daq.results import Result
 
-Floats = NDArray[np.float64]
 NOTHING = "\N{EN DASH}"
 POINTS = 600  # of one trace: about one a pixel
 _BARS = 6

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.speed.noise import Noise, estimate_noise
-from calibration.uncertainty.long_run import Floats
 from drivers.records import SpeedReading
 from drivers.utc import NS
 

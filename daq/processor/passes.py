@@ -2,42 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.speed.meter import Window, meter_terms
-from calibration.speed.noise import Array, Noise
-from calibration.speed.pairing import MAX_SPEED_MPS, Pairing
+from calibration.speed.noise import Noise
+from calibration.speed.pairing import Pairing
 from calibration.speed.reference import published_terms, reference_terms, synchronisation_term
 from calibration.uncertainty.budget import BudgetLine, Quantity, Term, combine
 from daq.config.speed_trap import SpeedTrapSettings
-from daq.figures import KMH_PER_MPS, show_kmh
+from daq.figures import show_kmh
 from daq.processor.meter_history import MeterHistory
+from daq.processor.pass_clocks import clock_offset_s, interval_terms
+from daq.processor.pass_faults import REASONS, InvalidPassError
 from daq.results import Result
-from drivers.records import Edge, Record, SpeedReading
+from drivers.records import Edge, SpeedReading
 from drivers.utc import NS
 
 LONGEST_GAP_S = 1.5
 _SHORT_GAP_S = 0.5  # at any rate, a gap up to this is bridged
 _ASSUMED_NOISE_MPS = 0.05
 _ASSUMED_OFFSET_S = 1.0
-_SAME_HOST_S = 0.002  # between two drivers that stamp with one host's clock
 _NOTABLE_SHARE = 0.01
-
-_REASONS = {
-    "missed_gate": "{gates} gave no trigger",
-    "stuck_beam": "the beam of {gates} is stuck: it was broken earlier and has not cleared",
-    "chatter": "the beam of {gates} chatters: it triggers more often than a vehicle could",
-    "implausible_speed": "{gates} triggered {elapsed} apart, which is over "
-    f"{MAX_SPEED_MPS * KMH_PER_MPS:.0f} km/h: a beam is stuck or chatters",
-    "lost_edges": "edges of {gates} were lost, so the first axle's time is not known",
-    "uneven_axles": "{gates} saw different numbers of axles, "
-    "and the meter does not confirm the pairing",
-    "gates_disagree": "by the meter, the vehicle did not travel from one to the other of {gates}",
-    "data_ended": "the data ended before the second gate",
-}
 
 
 class Pass(Result, frozen=True, kw_only=True, tag="pass"):
@@ -62,12 +50,6 @@ class Pass(Result, frozen=True, kw_only=True, tag="pass"):
         return "  ".join(parts)
 
 
-@dataclass
-class _InvalidError(Exception):
-    flag: str
-    reason: str
-
-
 def evaluate(trap: SpeedTrapSettings, pairing: Pairing[Edge], history: MeterHistory) -> Pass:
     shared = trap.gates[0] == trap.gates[1]
     fields: dict[str, Any] = {
@@ -78,7 +60,7 @@ def evaluate(trap: SpeedTrapSettings, pairing: Pairing[Edge], history: MeterHist
     }
     try:
         _measure(trap, pairing, history, fields)
-    except _InvalidError as invalid:
+    except InvalidPassError as invalid:
         return Pass(valid=False, flags=(invalid.flag,), reason=invalid.reason, **fields)
     return Pass(**fields)
 
@@ -98,10 +80,10 @@ def _measure(
         fields["suspect_gates"] = names = tuple(
             dict.fromkeys(trap.gates[gate] for gate in pairing.suspects)
         )
-        reason = _REASONS[pairing.fault].format(
+        reason = REASONS[pairing.fault].format(
             gates=" and ".join(names), elapsed=f"{elapsed_s * 1e3:.1f} ms"
         )
-        raise _InvalidError(pairing.fault, reason)
+        raise InvalidPassError(pairing.fault, reason)
     margin_ns = round(LONGEST_GAP_S * NS)
     near = [
         r
@@ -111,11 +93,11 @@ def _measure(
     if any(
         "leap_second" in r.flags and start.utc_ns - NS <= r.utc_ns <= end.utc_ns + NS for r in near
     ):
-        raise _InvalidError("leap_second", "the pass touches a leap second")
+        raise InvalidPassError("leap_second", "the pass touches a leap second")
 
     v_ref_mps = trap.distance_m / elapsed_s
     site_terms = published_terms if trap.method == "published" else reference_terms
-    terms = site_terms(trap, v_ref_mps) + _interval_terms(start, end, -v_ref_mps / elapsed_s)
+    terms = site_terms(trap, v_ref_mps) + interval_terms(start, end, -v_ref_mps / elapsed_s)
     reference = combine(v_ref_mps, "m/s", terms)
     fields |= {"v_ref": reference.quantity, "budget": reference.budget}
 
@@ -132,48 +114,6 @@ def _measure(
     }
 
 
-def _same_clock(one: Record, other: Record) -> bool:
-    if one.clock != other.clock:
-        return False
-    if one.clock.startswith("host"):
-        return one.boot == other.boot
-    return one.clock == "gnss" or one.source == other.source
-
-
-def _on_one_host(one: Record, other: Record) -> bool:
-    return (
-        one.boot == other.boot and one.clock.startswith("host") and other.clock.startswith("host")
-    )
-
-
-def _interval_terms(start: Edge, end: Edge, sensitivity: float) -> list[Term]:
-    """An offset that both stamps share cancels. Between two clocks, it does not."""
-    if "time_unresolved" in start.flags + end.flags:
-        raise _InvalidError("time_unresolved", "a gate's receiver does not know UTC yet")
-    rate_s = max(start.u_rate, end.u_rate) * (end.utc_ns - start.utc_ns) / NS
-    terms = [
-        Term(
-            "gate time stamps",
-            math.hypot(start.u_stamp_s, end.u_stamp_s),
-            sensitivity,
-            "s",
-            group="pass",
-        )
-    ]
-    if _same_clock(start, end):
-        return terms + [
-            Term("gate clock rate", rate_s, sensitivity, "s", group="installation")
-        ] * bool(rate_s)
-    if start.clock != end.clock and (start.source == end.source or _on_one_host(start, end)):
-        raise _InvalidError("clock_step", "the gates' clock stepped during the pass")
-    if start.u_time_s is None or end.u_time_s is None:
-        raise _InvalidError(
-            "unrelated_clocks", "the gates are on two clocks, and one is not on UTC"
-        )
-    apart_s = math.hypot(start.u_time_s, end.u_time_s)
-    return [*terms, Term("gate clock offset", apart_s, sensitivity, "s", group="installation")]
-
-
 def _meter(
     trap: SpeedTrapSettings,
     start: Edge,
@@ -188,7 +128,7 @@ def _meter(
     flags = _check_cover(trap.meter, times_s, first, last, elapsed_s, near)
     used = history.usable(first, last)
     if any("time_step" in r.flags for r in used[1:]):
-        raise _InvalidError("time_step", f"the time of {trap.meter} stepped during the pass")
+        raise InvalidPassError("time_step", f"the time of {trap.meter} stepped during the pass")
     flags += sorted({"dead_reckoning", "simulated"} & {flag for r in used for flag in r.flags})
     span = slice(max(first - 1, 0), last + 2)
     window = Window(times_s[span], speeds_mps[span], elapsed_s)
@@ -196,7 +136,7 @@ def _meter(
     resolution_mps = max(r.speed_resolution_mps or 0.0 for r in used)
     if trap.method == "published":
         if not len(window.inside):
-            raise _InvalidError(
+            raise InvalidPassError(
                 "no_fixes",
                 f"{trap.meter} has no reading between the gates, which the published method needs",
             )
@@ -218,7 +158,7 @@ def _meter(
                 group="installation",
             )
         )
-    u_offset_s = _clock_offset_s(start, used)
+    u_offset_s = clock_offset_s(start, used)
     assumed = u_offset_s is None and trap.clock_offset_s is None
     if u_offset_s is None:
         flags.append("untraceable_time")
@@ -240,7 +180,7 @@ def _meter(
 
 def _check_cover(
     meter: str,
-    times_s: Array,
+    times_s: Floats,
     first: int,
     last: int,
     elapsed_s: float,
@@ -255,11 +195,11 @@ def _check_cover(
     faults = sorted({flag for r in near if not r.usable for flag in r.flags or ("invalid",)})
     why = f" (its readings there are marked {', '.join(faults)})" if faults else ""
     if not np.any((times_s >= 0) & (times_s <= elapsed_s)):
-        raise _InvalidError("no_fixes", f"{meter} has no usable fix between the gates{why}")
+        raise InvalidPassError("no_fixes", f"{meter} has no usable fix between the gates{why}")
     if steps_s is None:
         side = "before the first" if first < 0 else "after the second"
-        raise _InvalidError("meter_gap", f"{meter} has no usable fix just {side} gate{why}")
-    raise _InvalidError(
+        raise InvalidPassError("meter_gap", f"{meter} has no usable fix just {side} gate{why}")
+    raise InvalidPassError(
         "meter_gap", f"{meter} has no usable fix for {steps_s.max():.2f} s of the pass{why}"
     )
 
@@ -274,12 +214,3 @@ def _noise(
         return history.noise, False
     claimed_mps = max(r.speed_accuracy_mps or 0.0 for r in used) or _ASSUMED_NOISE_MPS
     return Noise.stated(claimed_mps, math.inf), True
-
-
-def _clock_offset_s(start: Edge, used: Sequence[SpeedReading]) -> float | None:
-    """Standard uncertainty of the meter's clock against the gates'; None if it is not known."""
-    if start.clock.startswith("host") and _same_clock(start, used[0]):
-        return _SAME_HOST_S / math.sqrt(3)
-    if start.u_time_s is None or any(r.u_time_s is None for r in used):
-        return None
-    return math.hypot(start.u_time_s, max(r.u_time_s or 0.0 for r in used))

@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -19,7 +19,7 @@ from daq.topics import kind_of
 from drivers import registry
 from drivers.errors import InputError, unreadable
 from drivers.records import Record
-from drivers.source import Chunk, Health
+from drivers.source import Chunk, Health, KeepChunk
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,7 @@ class Recording:
                 for topic, message in messages_in(file, path, health):
                     yield topic, message.data
 
-    def records(
-        self, health: Health, chunk: Callable[[str, Chunk], None] | None = None
-    ) -> Iterator[Record]:
+    def records(self, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
         """`chunk` is called with the source and each raw chunk, in its place among the records."""
         for topic, payload in self.messages(health):
             kind = kind_of(topic)

@@ -9,14 +9,14 @@ import msgspec
 from daq.config.station import Station
 from daq.status import Reporter
 from drivers.records import Record
-from drivers.source import Chunk, Source
+from drivers.source import Chunk, KeepChunk, Source
 
 
 class Outlet(NamedTuple):
     """Where a station's output goes."""
 
     record: Callable[[Record], None]
-    chunk: Callable[[str, Chunk], None] = lambda source, chunk: None
+    chunk: KeepChunk = lambda source, chunk: None
 
 
 class Feed:

@@ -5,11 +5,10 @@ import heapq
 import time
 from collections.abc import Iterator, Sequence
 
-from daq.config.station import Station
 from daq.station.feed import Feed
 from drivers.errors import InputError
 from drivers.records import Record
-from drivers.source import Chunk, Health
+from drivers.source import Chunk
 from drivers.utc import NS
 
 _DISORDER_NS = 5 * NS // 2  # a log's record may stand after others that are this much later
@@ -69,13 +68,6 @@ class Player:
             feed.complete_until_ns = record.utc_ns - _DISORDER_NS
         feed.enter("running")
         heapq.heappush(self._next, (record.utc_ns, index, record))
-
-
-def refuse_unreadable(station: Station) -> None:
-    """Raises InputError for the first of its files that cannot be opened."""
-    for source in station.own_sources.values():
-        if source.file:
-            next(source.read(Health()), None)
 
 
 def _records(feed: Feed) -> Iterator[Record]:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.adc.row_times import Times
-from drivers.adc.series import EARLIEST_NS, TIME_NAMES, Series, choose_channels
+from drivers.adc.series import TIME_NAMES, Series, choose_channels
 from drivers.errors import InputError
 from drivers.source import Health
 from drivers.tables import Column, Table, open_table
+from drivers.utc import EARLIEST_NS
 
 _NUMBER_OR_GAP = re.compile(r"\W*(\d|nan$|n/?a$|inf|$)", re.IGNORECASE)
 

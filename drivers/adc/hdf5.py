@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from drivers.adc.row_times import Times
 from drivers.adc.series import (
-    EARLIEST_NS,
     TIME_NAMES,
     Series,
     block_scans,
@@ -20,6 +19,7 @@ from drivers.adc.series import (
 )
 from drivers.errors import import_extra
 from drivers.source import Health
+from drivers.utc import EARLIEST_NS
 
 _RATE_NAMES = ("sample_rate", "sampling_rate", "rate_hz", "sample_rate_hz", "fs")
 

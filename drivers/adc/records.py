@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.bounds import Count, Size
-from drivers.records import Record, decode_utc, encode_utc
+from drivers.records import Record, encode_utc
 from drivers.utc import NS
 
 SampleType = Literal["int16", "int32", "float32"]
@@ -66,10 +66,7 @@ class Waveform(Record, frozen=True, kw_only=True, tag="waveform"):
         if version != _VERSION:
             raise ValueError(f"a waveform block of version {version} needs a later trackdaq")
         end = _PREFIX.size + length
-        try:
-            block = msgspec.json.decode(payload[_PREFIX.size : end], type=cls, dec_hook=decode_utc)
-        except (msgspec.MsgspecError, RecursionError) as error:
-            raise ValueError(str(error)) from error
+        block = super().from_bytes(payload[_PREFIX.size : end])
         scan_bytes = block.channels * DTYPES[block.sample_type].itemsize
         if (len(payload) - end) % scan_bytes:
             raise ValueError("the waveform block ends within a scan")

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError, choose, suggest
 from drivers.source import Health
 
 TIME_NAMES = ("utc", "time", "timestamp", "t", "time_s", "t_s", "time_ms", "seconds", "index")
-EARLIEST_NS = 631_152_000 * 10**9  # 1990; an earlier time counts from the start of the file
 _BLOCK_S = 0.25
 _BLOCK_SAMPLES = 1 << 17
 
@@ -38,14 +37,9 @@ def report_cut(health: Health, scans: int) -> None:
 
 
 def choose_group(path: Path, names: Sequence[str], wanted: str | None) -> str:
-    if wanted in names or (wanted is None and len(names) == 1):
-        return names[0] if wanted is None else wanted
-    if wanted is not None:
-        raise InputError(path, f"has no group {wanted!r}", suggest(wanted, names[:50]))
     if not names:
         raise InputError(path, "holds no samples", "Check that this is the right file.")
-    listed = ", ".join(map(repr, names[:10]))
-    raise InputError(path, f"holds {len(names)} groups", f"Set 'group' to one, such as {listed}.")
+    return choose(wanted, names, path, "group", "'group'")
 
 
 def choose_channels(path: Path, names: Sequence[str], wanted: Sequence[str] | None) -> list[str]:

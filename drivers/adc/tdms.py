@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.adc.series import (
-    EARLIEST_NS,
     Series,
     block_scans,
     choose_channels,
@@ -19,6 +18,7 @@ from drivers.adc.series import (
 )
 from drivers.errors import InputError, import_extra
 from drivers.source import Health
+from drivers.utc import EARLIEST_NS
 
 _LEAD_IN_BYTES = 28
 _BIG_ENDIAN = 0x40

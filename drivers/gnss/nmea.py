@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 
 from drivers.gnss.report import Report
+from drivers.units import KNOT_MPS
 from drivers.utc import midnight_ns, time_of_day_ns
 
-KNOT_MPS = 1852 / 3600
 # A receiver's epochs lie up to 0.5 ms from the rounded time that it prints (u-blox logs).
 _U_EPOCH_S = 0.3e-3
 

@@ -4,12 +4,12 @@ import re
 
 from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
-from drivers.gnss.nmea import KNOT_MPS
 from drivers.gnss.timeline import Timeline
 from drivers.lines import Lines
 from drivers.records import Fix
 from drivers.source import Chunk, Health
 from drivers.text import decode
+from drivers.units import find_unit
 from drivers.utc import DAY_NS, NS, Utc, midnight_ns, nearest_day, time_of_day_ns
 
 _MAX_LINE_BYTES = 65_536
@@ -18,15 +18,6 @@ _DAY_FIRST = re.compile(r"(?<!\d)(\d\d?)[/.-](\d\d?)[/.-](\d{4})(?!\d)")
 _YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})[/.-]?(\d\d)[/.-]?(\d\d)(?!\d)")
 _TIME = re.compile(r"\+?(\d{1,6})(?:\.(\d*))?")
 _VELOCITY = re.compile(r"(?:velocity|speed)[\s;,(\[]+([\w/]+)")
-_UNITS_MPS = {
-    "kmh": 1 / 3.6,
-    "km/h": 1 / 3.6,
-    "kph": 1 / 3.6,
-    "knots": KNOT_MPS,
-    "kts": KNOT_MPS,
-    "mph": 0.44704,
-    "m/s": 1.0,
-}
 _ALIASES = {
     "lng": "long",
     "longitude": "long",
@@ -85,7 +76,8 @@ class VboDecoder:
         if not self._section and self._day_ns is None:
             self._read_date(text)
         elif self._section == "header" and (velocity := _VELOCITY.match(text)):
-            self._unit_mps = self._unit_mps or _UNITS_MPS.get(velocity[1])
+            unit = find_unit("speed", velocity[1])
+            self._unit_mps = self._unit_mps or (unit.factor if unit else None)
         elif self._section == "column names":
             self._names = [_ALIASES.get(name, name) for name in re.split(r"[\s;,]+", text)]
         elif self._section == "comments" and "time offset" in text:

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 import msgspec
 
 from drivers.bounds import LARGEST_READING
-from drivers.motion.units import COUNTS, Unit, find_unit, unit_names
+from drivers.units import COUNTS, Unit, find_unit, unit_names
 
 Positive = Annotated[float, msgspec.Meta(ge=1e-12, le=1e9)]
 

@@ -7,13 +7,11 @@ import msgspec
 
 from drivers.device_clock import DeviceClock
 from drivers.source import Chunk, Health
-from drivers.utc import NS, midnight_ns
+from drivers.utc import EARLIEST_NS, END_NS, NS
 
 TICKS_NS = {"s": NS, "sec": NS, "ms": 10**6, "us": 10**3, "μs": 10**3, "ns": 1}
 TimeOffset = Annotated[float, msgspec.Meta(ge=-5e9, le=5e9)]  # added to a log's times
 
-_DATED_NS = midnight_ns(1990, 1, 1)
-_LAST_NS = midnight_ns(2200, 1, 1)
 _LATE_LIMIT_S = 0.1  # a lasting delay beyond this means that the device's clock had paused
 
 
@@ -35,10 +33,10 @@ def on_arrival(chunk: Chunk) -> Stamp:
 def in_log(raw_ns: int, offset_ns: int, health: Health) -> Stamp | None:
     """A logger's own time, which nothing ties to UTC. None, and counted, if it is no time."""
     utc_ns = raw_ns + offset_ns
-    if not -_DATED_NS < utc_ns < _LAST_NS:
+    if not -EARLIEST_NS < utc_ns < END_NS:
         health.count("impossible_times")
         return None
-    if utc_ns < _DATED_NS:
+    if utc_ns < EARLIEST_NS:
         health.warn("date", "the log has no date, so its times count from 1970. Set time_offset_s")
     return Stamp(utc_ns, raw_ns, "logger")
 

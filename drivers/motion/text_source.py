@@ -13,9 +13,9 @@ from drivers.motion.assembler import Assembler
 from drivers.motion.mapping import Axes, Described, Mapping, Positive, Scalar, WheelSpeed
 from drivers.motion.stamps import TICKS_NS, TimeOffset
 from drivers.motion.text_decoder import Layout, TextDecoder
-from drivers.motion.units import unit_in_name
 from drivers.source import Chunk, Decoder, Health
 from drivers.tables import Table, open_table
+from drivers.units import unit_in_name
 from drivers.utc import NS
 
 _TIME = "\0time"  # no column's name

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.tables.table import open_table
+from drivers.units import find_unit
 
 _TIMES = tuple(
     name + unit
@@ -23,16 +24,11 @@ _TIMES = tuple(
     )
     for unit in ("", "_s", "_ms", "_ns")
 )
-_UNITS_MPS = {
-    "mps": 1.0,
-    "m_s": 1.0,
-    "kmh": 1 / 3.6,
-    "kph": 1 / 3.6,
-    "mph": 0.44704,
-    "kn": 1852 / 3600,
-}
 _SPEEDS = {
-    f"{name}_{unit}": mps for name in ("speed", "velocity") for unit, mps in _UNITS_MPS.items()
+    f"{name}_{suffix}": unit.factor
+    for name in ("speed", "velocity")
+    for suffix in ("mps", "m_s", "kmh", "kph", "mph", "kn")
+    if (unit := find_unit("speed", suffix))
 }
 _NOT_VALID = ("0", "0.0", "false", "no")
 

@@ -46,6 +46,9 @@ class AlgeSource(LinkedSource, frozen=True, kw_only=True, tag="alge"):
     def decoder(self, health: Health) -> Decoder:
         return AlgeDecoder(self, health)
 
+    def waits_for_events(self) -> bool:
+        return True
+
     def times_by_arrival(self) -> bool:
         return False  # its intervals are the timer's own
 

@@ -38,6 +38,9 @@ class GpioSource(Source, frozen=True, kw_only=True, tag="gpio"):
     def decoder(self, health: Health) -> Decoder:
         return GpioDecoder(self, health)
 
+    def waits_for_events(self) -> bool:
+        return True
+
     def times_by_arrival(self) -> bool:
         return False  # each edge names the clock that stamped it
 

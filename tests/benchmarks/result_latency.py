@@ -16,9 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.cli.replays import play_files
 from daq.config.station import load_station
 from daq.processor.core import Processor
+from daq.station.files import play_files
 from daq.topics import topic_of
 from drivers.records import Status
 from simulators.gates import Switch

@@ -11,9 +11,9 @@ import paho.mqtt.publish as paho
 import pytest
 
 from calibration.uncertainty.budget import BudgetLine
-from daq.cli.replays import play_files
 from daq.config.station import load_station
 from daq.recording.writer import Recorder
+from daq.station.files import play_files
 from daq.topics import topic_of
 from drivers.source import Health
 from tests.daq.dashboard.stations import (

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from mcap.writer import CompressionType, Writer
 
-from daq.cli.replays import play_files
 from daq.config.station import load_station, parse_station
 from daq.processor.core import Processor
 from daq.recording import format
@@ -16,6 +15,7 @@ from daq.recording.integrity import check_folder
 from daq.recording.reader import find_recordings
 from daq.recording.segment import Entry, Segment
 from daq.resend import Resent
+from daq.station.files import play_files
 from drivers import registry
 from drivers.source import Chunk, Health
 from drivers.utc import Utc

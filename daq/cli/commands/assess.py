@@ -15,15 +15,13 @@ from calibration.wim.specifications import (
     Plan,
     cost_323,
 )
-from daq.cli.options import finite
+from daq.cli.options import FAILED_CHECK, finite
 from daq.cli.output import JsonFlag, err, print_json
-from daq.cli.wim_options import LaneOption, SettingsOption, StaticOption, check_inputs
-from daq.cli.wim_report import Assessed, print_report, worst_class
-from daq.cli.wim_tables import check_alike, kilograms, weight_column
+from daq.cli.wim.options import LaneOption, SettingsOption, StaticOption, check_inputs
+from daq.cli.wim.report import Assessed, print_report, worst_class
+from daq.cli.wim.tables import check_alike, kilograms, weight_column
 from daq.config.located import located
 from drivers.tables import open_table
-
-FAILED_CHECK = 1
 
 
 def command(
@@ -61,7 +59,7 @@ def command(
     check_inputs(path, static, lane, settings)
     left_out: list[str] = []
     if static:
-        from daq.cli.wim_passes import pre_weighed  # only these need the station
+        from daq.cli.wim.passes import pre_weighed  # only these need the station
         from daq.processor.wim_weighings import by_criterion
 
         weighed = pre_weighed(path, static, lane, settings)
@@ -83,7 +81,7 @@ def command(
         found[name] = Assessed(errors, accuracy, cost)
 
     if plot:
-        from daq.cli.wim_figure import draw_reliability
+        from daq.cli.plots.reliability import draw_reliability
 
         draw_reliability(found, plot)
     first, *others = found

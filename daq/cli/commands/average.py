@@ -13,10 +13,10 @@ from calibration.errors import DataError
 from calibration.inertial.averaging import Average, Curve, average_runs
 from calibration.inertial.sources import PER_RUN
 from daq.cli.output import JsonFlag, out, print_budget, print_json, print_table, warn
-from daq.cli.replays import replayed
+from daq.cli.replay.results import replayed
 from daq.figures import KMH_PER_MPS, show
 from daq.processor.velocity import Velocity
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError, choose
 
 _ROWS = 12
 
@@ -54,18 +54,14 @@ def command(
         str | None, typer.Option(help="Which runs, as 1-6,9.", show_default="all")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw them, as .png, .svg or .pdf.")] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Align an integrator's repeated runs, and give their mean speed with its uncertainty."""
     wanted = _numbers(runs) if runs else None
     found = _collect(r for r in replayed(path) if isinstance(r, Velocity))
-    if integrator is None and len(found) == 1:
-        integrator = next(iter(found))
     if not found:
         raise InputError(path, "gives no integrator's run", "See what `trackdaq replay` finds.")
-    if integrator not in found:
-        cause = f"has no run of {integrator!r}" if integrator else "has several integrators"
-        raise InputError(path, cause, f"Give --integrator. {suggest(integrator or '?', found)}")
+    integrator = choose(integrator, found, path, "integrator", "--integrator")
     count = len(found[integrator])
     if wanted and max(part.stop for part in wanted) > count + 1:
         raise InputError("--runs", f"there are only {count} runs", "Leave out the others.")
@@ -82,8 +78,10 @@ def command(
     except DataError as error:
         raise InputError(path, str(error), "Record more, or choose more with --runs.") from error
     if plot:
-        _draw(plot, list(chosen.values()), average)
-    if not json:
+        from daq.cli.plots.runs import draw_runs
+
+        draw_runs(plot, list(chosen.values()), average)
+    if not as_json:
         _print(list(chosen), average)
         return
     points = [
@@ -138,25 +136,3 @@ def _print(numbers: list[int], average: Average) -> None:
     )
     out.print(f"The budget after {shown[-1].elapsed_s:.2f} s:", end="")
     print_budget(shown[-1].speed.budget, "km/h", KMH_PER_MPS)
-
-
-def _draw(path: Path, curves: list[Curve], average: Average) -> None:
-    from daq.cli.drawing import figure
-
-    times = [point.elapsed_s for point in average.points]
-    speeds = [point.speed.quantity for point in average.points]
-    mean, spread = KMH_PER_MPS * np.array([(speed.value, speed.U) for speed in speeds]).T
-    with figure(path, 10, 4) as drawn:
-        left, right = drawn.subplots(1, 2, sharex=True, sharey=True)
-        for curve, shift_s in zip(curves, average.shifts_s, strict=True):
-            left.plot(
-                curve.elapsed_s - shift_s, curve.speed_mps * KMH_PER_MPS, "0.3", linewidth=0.6
-            )
-        right.fill_between(times, mean - spread, mean + spread, alpha=0.25, label="95 % interval")
-        right.plot(times, mean, label="mean")
-        if average.points[0].reference_mps is not None:
-            reference = np.array([point.reference_mps for point in average.points]) * KMH_PER_MPS
-            right.plot(times, reference, "k--", linewidth=1, label="reference")
-        left.set(title=f"{len(curves)} runs, aligned", xlabel="time, s", ylabel="speed, km/h")
-        right.set(title="Their mean", xlabel="time, s")
-        right.legend()

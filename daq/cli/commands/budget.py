@@ -10,9 +10,10 @@ import typer
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from calibration.uncertainty.model import Model, evaluate
 from calibration.uncertainty.monte_carlo import MonteCarlo, propagate
-from daq.cli.output import JsonFlag, out, print_json, print_table, show, warn
+from daq.cli.output import JsonFlag, out, print_json, print_table, warn
 from daq.config.budget import BudgetFile, read_budget
 from daq.config.located import located
+from daq.figures import show
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,13 @@ def command(
     file: Annotated[Path, typer.Argument(help="A budget file, like examples/budget.toml.")],
     draws: Annotated[int, typer.Option(min=10**4, max=10**7, help="Monte Carlo draws.")] = 10**6,
     seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seed of the draws.")] = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Evaluate a measurement model: its uncertainty budget, checked by Monte Carlo."""
     budget = read_budget(file)
     with located(file, "model"):
         report = _evaluate(budget, draws, seed)
-    if json:
+    if as_json:
         print_json(report)
     else:
         _print(report, budget.model)

@@ -11,8 +11,8 @@ from calibration.errors import DataError
 from calibration.inertial.sensor import GRAVITY_MPS2, U_GRAVITY_MPS2
 from calibration.inertial.six_position import POSITIONS, SixPosition, fit_six_position, in_words
 from calibration.uncertainty.budget import quantity
-from daq.cli.accel_saving import save
-from daq.cli.accel_tables import read_positions, unit_by_size
+from daq.cli.accel.saving import save
+from daq.cli.accel.tables import read_positions, unit_by_size
 from daq.cli.options import finite
 from daq.cli.output import JsonFlag, out, print_json, print_table, warn
 from daq.config.accel_calibration import SixPositionTable
@@ -49,11 +49,11 @@ def command(
     zero: Annotated[
         float, typer.Option(callback=finite, help="Guided: the reading for 0 g, such as 2048.")
     ] = 0.0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Fit an accelerometer's matrix and bias to a six-position test."""
     if table.suffix.lower() == ".toml":
-        from daq.cli.accel_guide import guide  # only this needs the drivers
+        from daq.cli.accel.guide import guide  # only this needs the drivers
 
         found = guide(table, source, hold_s, zero)
     else:
@@ -72,7 +72,7 @@ def command(
     raw_unit = found.unit or unit_by_size(sensor.matrix)
     result = SixPositionTable.of(sensor, found.axes, raw_unit.name, gravity or GRAVITY_MPS2)
     saved = save(result, file, table)
-    if json:
+    if as_json:
         extra = {
             "samples": dict(zip(POSITIONS, fit.counts, strict=True)),
             "residual_rms_mps2": fit.residual_rms_mps2,

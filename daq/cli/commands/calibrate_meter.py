@@ -8,15 +8,17 @@ from typing import Annotated
 import typer
 
 from daq.cli.display import Display, show_health
+from daq.cli.options import FAILED_CHECK, IgnoreChecksums
 from daq.cli.output import JsonFlag, out, print_table, warn
-from daq.cli.replays import replayed, takes
-from daq.cli.sealed import joined
+from daq.cli.replay.results import replayed
+from daq.cli.replay.sealed import joined
 from daq.cli.traps import choose_trap
 from daq.config.station import load_station
 from daq.figures import KMH_PER_MPS, show, show_kmh
 from daq.processor.passes import Pass
 from daq.processor.speed_trap_summary import Calibration
 from daq.recording.reader import find_recordings, is_recording
+from daq.recording.takes import takes
 from daq.results import Result
 from drivers.errors import InputError, suggest
 from drivers.gnss.source import GnssSource
@@ -40,16 +42,14 @@ def command(
     record: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a recording, with the log in it.")
     ] = None,
-    ignore_checksums: Annotated[
-        bool, typer.Option("--ignore-checksums", help="Accept sentences with wrong checksums.")
-    ] = False,
-    json: JsonFlag = False,
+    ignore_checksums: IgnoreChecksums = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """A speed meter's error at each speed, and its conformity. Exits 1 unless that is a pass."""
     sealed = (
         GnssSource(file=str(log.absolute()), ignore_checksums=ignore_checksums) if log else None
     )
-    display, verdicts, reason = Display(json), [], "no vehicle passed both gates"
+    display, verdicts, reason = Display(as_json), [], "no vehicle passed both gates"
     for name, results in _runs(path, sealed, settings, trap, record):
         finals: list[Calibration] = []
         for result in results:
@@ -60,13 +60,13 @@ def command(
                 # A count that starts again is a new run, whose gates may have been moved.
                 finals[len(finals) - (result.passes > 1) :] = [result]
         for final in finals:
-            display.result(final) if json else _print(final)
+            display.result(final) if as_json else _print(final)
             verdicts.append(final.verdict)
     if not verdicts:
         remedy = "Check that the meter's data cover the time of the passes, in UTC."
         raise InputError(path, f"has no valid pass ({reason})", remedy)
     if set(verdicts) - {None, "pass"}:
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED_CHECK)
 
 
 def _runs(

@@ -7,10 +7,10 @@ import typer
 
 from calibration.errors import DataError
 from calibration.inertial.shaker import fit_linearity
-from daq.cli.accel_saving import save
+from daq.cli.accel.saving import save
+from daq.cli.accel.shaker import read_runs
 from daq.cli.options import finite
 from daq.cli.output import JsonFlag, out, print_json, print_table
-from daq.cli.shaker_tables import read_runs
 from daq.config.accel_calibration import ShakerTable
 from daq.figures import show
 from drivers.errors import InputError
@@ -37,7 +37,7 @@ def command(
             min=0.01, callback=finite, help="In m/s2.", show_default="the largest amplitude"
         ),
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Measure an accelerometer's nonlinearity from sine runs of different amplitudes."""
     names, references, readings = zip(*read_runs(table, column), strict=True)
@@ -55,7 +55,7 @@ def command(
     )
     saved = save(result, file, table)
     runs = list(zip(names, references, readings, line.residuals, strict=True))
-    if json:
+    if as_json:
         keys = ("run", "frequency_hz", "reference_mps2", "amplitude", "u_amplitude", "residual")
         rows = [
             (n, a.frequency_hz, r.amplitude, a.amplitude, a.u_amplitude, e) for n, r, a, e in runs

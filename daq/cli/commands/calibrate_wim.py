@@ -11,14 +11,14 @@ import typer
 from calibration.uncertainty.budget import quantity
 from calibration.wim.gains import LEAST_PASSES, PAVEMENT_C, Fit, Passes, fit_gains
 from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.cli.wim_options import LaneOption, SettingsOption, StaticOption, check_inputs
-from daq.cli.wim_passes import pre_weighed
-from daq.cli.wim_tables import kilograms, numbered_columns, weight_column
+from daq.cli.wim.options import LaneOption, SettingsOption, StaticOption, check_inputs
+from daq.cli.wim.passes import pre_weighed
+from daq.cli.wim.tables import kilograms, numbered_columns, weight_column
 from daq.config.located import located
-from daq.config.wim_calibration import calibration_text
+from daq.config.wim_calibration import write_calibration
 from daq.figures import show
 from daq.processor.wim_weighings import Weighing
-from drivers.errors import InputError, unwritable
+from drivers.errors import InputError
 from drivers.tables import open_table
 
 _OUTLIER_SIGMAS = 6
@@ -53,10 +53,7 @@ def command(
             kg_per_count, left_out = weighed.lane.each_kg_per_count, weighed.left_out
         else:
             fit = fit_gains(_table(path))
-    try:
-        file.write_text(calibration_text(fit.calibration, kg_per_count))
-    except OSError as error:
-        raise unwritable(file, error, "Check the path and its permissions.") from error
+    write_calibration(file, fit.calibration, kg_per_count)
     if as_json:
         extra = {"u_gains": fit.u_gains, "errors": fit.errors.tolist(), "left_out": left_out}
         print_json(asdict(fit.calibration) | extra)

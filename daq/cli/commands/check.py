@@ -4,7 +4,8 @@ from typing import Annotated
 import typer
 
 from daq.cli import live
-from daq.cli.checks import check_station
+from daq.cli.checks.station import check_station
+from daq.cli.options import FAILED_CHECK
 from daq.cli.output import JsonFlag, out, print_json
 
 _STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
@@ -28,4 +29,4 @@ def command(
             out.print(f"{finding.subject:{width}}  {finding.found}")
             if finding.remedy:
                 out.print(" " * (width + 10) + finding.remedy)
-    raise typer.Exit(failed)
+    raise typer.Exit(FAILED_CHECK if failed else 0)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from calibration.speed.compare import Comparison, compare
-from daq.cli.options import finite
+from daq.cli.options import IgnoreChecksums, finite
 from daq.cli.output import JsonFlag, out, print_json, print_table, warn
 from daq.cli.series import read_speed_log
 from daq.config.located import located
@@ -21,16 +21,14 @@ def command(
     min_speed_kmh: Annotated[
         float, typer.Option(min=0, callback=finite, help="Leave out where the reference is slower.")
     ] = 0.0,
-    ignore_checksums: Annotated[
-        bool, typer.Option("--ignore-checksums", help="Accept sentences with wrong checksums.")
-    ] = False,
-    json: JsonFlag = False,
+    ignore_checksums: IgnoreChecksums = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Align two speed logs on UTC, and give the meter's mean error, lag and scale."""
     logs = [read_speed_log(path, ignore_checksums) for path in (reference, meter)]
     with located(f"{reference} and {meter}"):
         result = compare(logs[0], logs[1], min_speed_kmh / KMH_PER_MPS)
-    if json:
+    if as_json:
         print_json(result)
     else:
         _print(result)

@@ -6,7 +6,6 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from calibration.uncertainty import intervals
@@ -21,12 +20,12 @@ from calibration.uncertainty.series import (
     series_mean_given,
     series_mean_published,
 )
-from calibration.uncertainty.variogram import Variogram, VariogramFit
-from daq.cli.options import Method, finite
+from calibration.uncertainty.variogram import VariogramFit
+from daq.cli.options import IgnoreChecksums, Method, finite
 from daq.cli.output import JsonFlag, out, print_json, print_table, warn
 from daq.cli.series import Series, read_series
 from daq.config.located import located
-from daq.figures import KMH_PER_MPS, show
+from daq.figures import show
 
 
 class _Shape(StrEnum):
@@ -66,10 +65,8 @@ def command(
     ] = Method.CORRECTED,
     simulate: Annotated[bool, typer.Option("--simulate", help="Add method III.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the variogram: .png, .svg, .pdf.")] = None,
-    ignore_checksums: Annotated[
-        bool, typer.Option("--ignore-checksums", help="Accept sentences with wrong checksums.")
-    ] = False,
-    json: JsonFlag = False,
+    ignore_checksums: IgnoreChecksums = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """The effective number of observations in a series, and the uncertainty of its mean."""
     if nugget_share and length is None:
@@ -99,8 +96,10 @@ def command(
     if series.gaps:
         warnings.append(f"the series has {series.gaps:,} gaps, which are closed up.")
     if plot:
-        _draw(plot, series, measured, fit)
-    if json:
+        from daq.cli.plots.variogram import draw_variogram
+
+        draw_variogram(plot, series, measured, fit)
+    if as_json:
         print_json(
             {
                 **asdict(summary),
@@ -136,10 +135,6 @@ def _variogram(summary: SeriesMean, fit: VariogramFit) -> dict[str, str | float]
     }
 
 
-def _for_people(series: Series) -> tuple[float, str]:
-    return (KMH_PER_MPS, "km/h") if series.unit == "m/s" and series.step_s else (1.0, series.unit)
-
-
 def _print(
     series: Series,
     summary: SeriesMean,
@@ -147,7 +142,7 @@ def _print(
     methods: dict[str, Intervals],
     test: KnownValueTest | None,
 ) -> None:
-    scale, unit = _for_people(series)
+    scale, unit = series.for_people
 
     def lag(samples: float) -> str:
         seconds = f" ({samples * series.step_s:.4g} s)" if series.step_s else ""
@@ -186,31 +181,3 @@ def _print(
         ),
         "95 % intervals, were the correlation known exactly",
     )
-
-
-def _draw(path: Path, series: Series, measured: Variogram, fit: VariogramFit) -> None:
-    from daq.cli.drawing import figure
-
-    scale, unit = _for_people(series)
-    squared, model = f", ({unit})²" if unit else "", fit.correlation
-    lags = np.unique(np.linspace(0, len(measured.semivariance) - 1, 300).round().astype(int))
-    step, covariance = series.step_s or 1.0, fit.sill * scale**2 * model.at(lags)
-    sill, name = fit.sill * scale**2, f"{model.shape} model" if model.nugget < 1 else "white noise"
-    with figure(path, 10, 4) as drawn:
-        left, right = drawn.subplots(1, 2)
-        left.plot(
-            lags[1:] * step, measured.semivariance[lags[1:]] * scale**2, ".", label="measured"
-        )
-        left.plot(lags[1:] * step, sill - covariance[1:], label=name)
-        left.axhline(sill, color="grey", linestyle="--", label=f"sill {sill:.3g}")
-        left.plot(0, model.nugget * sill, "ks", label=f"nugget {model.nugget * sill:.3g}")
-        left.axvline(
-            model.range * step, color="grey", linestyle=":", label=f"range {model.range * step:.4g}"
-        )
-        left.set(ylabel=f"semivariance{squared}", ylim=(0, None))
-        right.plot(lags * step, measured.autocovariance[lags] * scale**2, ".", label="measured")
-        right.plot(lags * step, covariance, label=name)
-        right.set(ylabel=f"autocovariance{squared}")
-        for axes in (left, right):
-            axes.set_xlabel("lag, s" if series.step_s else "lag, samples")
-            axes.legend()

@@ -8,6 +8,9 @@ import typer
 from daq.cli import children, live
 from daq.cli.dashboard import DashboardOption, is_off, opened
 from daq.cli.output import err
+from daq.dashboard import address, server
+from daq.dashboard.live import Live
+from daq.dashboard.recorded import Recorded
 from daq.recording.reader import is_recording
 from drivers.errors import InputError
 
@@ -24,11 +27,6 @@ def command(
     inherited: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Show a recording or a running station in a browser, until Ctrl-C."""
-    # Imported here, since `trackdaq --help` loads every command.
-    from daq.dashboard import address, server
-    from daq.dashboard.live import Live
-    from daq.dashboard.recorded import Recorded
-
     if is_off(listen) and inherited is None:
         raise InputError("--dashboard", "is off, so there is nothing to do", "Give HOST:PORT.")
     subject: server.Subject

@@ -8,6 +8,7 @@ import typer
 
 from daq.cli.display import show_counts, show_health
 from daq.cli.logs import read_log
+from daq.cli.options import IgnoreChecksums
 from daq.recording.reader import find_recordings
 from drivers.errors import InputError, suggest
 from drivers.source import Chunk, Health
@@ -21,10 +22,7 @@ def command(
             help="An NMEA, UBX or VBO log, a recording, or a station file that names other logs.",
         ),
     ],
-    ignore_checksums: Annotated[
-        bool,
-        typer.Option("--ignore-checksums", help="Accept NMEA sentences whose checksum is wrong."),
-    ] = False,
+    ignore_checksums: IgnoreChecksums = False,
     date: Annotated[
         datetime.datetime | None,
         typer.Option(

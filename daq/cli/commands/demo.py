@@ -11,6 +11,7 @@ import typer
 from daq.cli import children, live
 from daq.cli.dashboard import DashboardOption, served
 from daq.cli.display import Display
+from daq.cli.options import BAD_INPUT
 from daq.cli.output import JsonFlag, err
 from daq.cli.scenes import options as option
 
@@ -33,24 +34,14 @@ def command(
     traffic: option.Traffic = None,
 ) -> None:
     """Run a simulated track or road through the real drivers, broker and processor."""
-    options = option.Options(
-        scene,
-        seed,
-        seconds,
-        rate_hz,
-        protocol,
-        gates,
-        tuple(faults or ()),
-        str(play) if play else None,
-        str(traffic) if traffic else None,
-    )
+    options = option.Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
 
     async def main(station_file: Path) -> None:
         stop = children.stop_event()
         arguments = msgspec.json.encode(options).decode(), str(station_file)
         async with children.child("daq.cli.scenes.director", *arguments, read=True) as simulator:
             if await children.first_line(simulator) != "ready":
-                raise typer.Exit(2)  # it has said why
+                raise typer.Exit(BAD_INPUT)  # it has said why
             station = replace(live.load(station_file, mqtt), recordings=record)
             err.print("All instruments are simulated. Ctrl-C ends the demo.")
             await live.run_station(

@@ -13,8 +13,7 @@ import typer
 from daq.cli.delivery import ForceFlag, OutOption, delivery
 from daq.cli.display import show_health
 from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.cli.playback import open_recordings, playback
-from daq.cli.replays import takes
+from daq.cli.replay.playback import open_recordings, playback
 from daq.export.csv_files import CsvFiles
 from daq.export.mf4_file import Mf4File
 from daq.export.parquet_files import ParquetFiles
@@ -22,6 +21,7 @@ from daq.export.tables import Format, Provenance, Table, write_tables
 from daq.export.vbo_files import VboFiles
 from daq.recording.integrity import check
 from daq.recording.reader import Recording
+from daq.recording.takes import takes
 from drivers import registry
 from drivers.errors import InputError, suggest
 from drivers.records import Message

@@ -9,7 +9,7 @@ import typer
 from calibration.speed.noise import Noise
 from calibration.speed.planning import RATES_HZ, Campaign, Plan, plans
 from calibration.speed.reference import Installation
-from daq.cli.options import Method, finite
+from daq.cli.options import FAILED_CHECK, Method, finite
 from daq.cli.output import JsonFlag, out, print_json, print_table, warn
 from daq.cli.traps import choose_trap
 from daq.config.station import load_station
@@ -62,7 +62,7 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(help="A folder for the paper's sweeps and random studies.")
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """The gate distance, rate and passes needed for a target uncertainty. Exits 1 if none do."""
     keys: dict[str, object] = {}
@@ -89,10 +89,10 @@ def command(
     chosen = next((plan for plan in options if plan.reaches_target), options[-1])
     figures = []
     if plot:
-        from daq.cli.study_figures import draw_studies
+        from daq.cli.plots.studies import draw_studies
 
         figures = [str(path) for path in draw_studies(plot, chosen.distance_m, campaign.speed_mps)]
-    if json:
+    if as_json:
         asked = {"speed_mps": campaign.speed_mps, "target_mps": target_kmh / KMH_PER_MPS}
         more = {"dominant": _dominant(chosen), "alternatives": options, "figures": figures}
         print_json(asked | asdict(chosen) | more)
@@ -103,7 +103,7 @@ def command(
     if any(line.assumed for line in chosen.budget):
         warn("assumed terms are cautious. Give your own with a station file, --set, --noise-kmh.")
     if not chosen.reaches_target:
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED_CHECK)
 
 
 def _setting(text: str) -> tuple[str, float]:

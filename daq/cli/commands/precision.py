@@ -8,8 +8,9 @@ import typer
 
 from calibration.uncertainty.precision import Precision, Trueness, precision, summarise, trueness
 from daq.cli.options import finite
-from daq.cli.output import JsonFlag, out, print_json, print_table, show, warn
+from daq.cli.output import JsonFlag, out, print_json, print_table, warn
 from daq.config.located import located
+from daq.figures import show
 from drivers.tables import read_table
 
 
@@ -23,7 +24,7 @@ def command(
     u_reference: Annotated[
         float, typer.Option(min=0, callback=finite, help="Its standard uncertainty.")
     ] = 0.0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Repeatability and reproducibility (the ISO 5725 model), with outlier screening."""
     rows = read_table(table, [column], [group])
@@ -35,7 +36,7 @@ def command(
     with located(table):
         result = precision(summarise(results), rows.units[column])
     bias = None if reference is None else trueness(result, reference, u_reference)
-    if json:
+    if as_json:
         print_json({**asdict(result), "trueness": bias})
     else:
         _print(result, bias)

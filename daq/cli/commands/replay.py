@@ -5,7 +5,7 @@ import typer
 
 from daq.cli.display import Display
 from daq.cli.output import JsonFlag, err
-from daq.cli.replays import replayed
+from daq.cli.replay.results import replayed
 
 
 def command(

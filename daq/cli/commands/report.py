@@ -13,17 +13,17 @@ from daq.certificate.survey import Survey
 from daq.certificate.wim_site import StaticWeights
 from daq.cli.delivery import ForceFlag, OutOption, delivery
 from daq.cli.display import show_health
+from daq.cli.options import FAILED_CHECK
 from daq.cli.output import JsonFlag, err, out, print_json, warn
-from daq.cli.playback import open_recordings, playback
-from daq.cli.replays import takes
-from daq.cli.wim_options import StaticOption
-from daq.cli.wim_passes import pre_weighed
+from daq.cli.replay.playback import open_recordings, playback
+from daq.cli.wim.options import StaticOption
+from daq.cli.wim.passes import pre_weighed
 from daq.config.certificate import Details, read_details
 from daq.recording.folders import segments_in
+from daq.recording.takes import takes
 from drivers.errors import InputError, suggest
 from drivers.source import Health
 
-FAILED_CHECK = 1
 _PDF = "certificate.pdf"
 
 

@@ -24,17 +24,7 @@ def command(
     traffic: option.Traffic = None,
 ) -> None:
     """Run the virtual instruments alone, and write a station file for them."""
-    options = option.Options(
-        scene,
-        seed,
-        seconds,
-        rate_hz,
-        protocol,
-        gates,
-        tuple(faults or ()),
-        str(play) if play else None,
-        str(traffic) if traffic else None,
-    )
+    options = option.Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
 
     async def main() -> None:
         stop = children.stop_event()

@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.derivation import derive
+from daq.cli.options import FAILED_CHECK
 from daq.cli.output import JsonFlag, out, print_json
-from daq.cli.replays import takes
+from daq.cli.replay.derivation import derive
 from daq.recording import signing
 from daq.recording.integrity import Integrity, check_folder
 from daq.recording.reader import find_recordings, no_recording, recording_folders
+from daq.recording.takes import takes
 from drivers.source import Health
 
 
@@ -82,7 +83,7 @@ def command(
                 f"{records:,} records follow from the raw bytes, "
                 f"and {results:,} stored results from the records."
             )
-    raise typer.Exit(bool(faults))
+    raise typer.Exit(FAILED_CHECK if faults else 0)
 
 
 def _print(checked: dict[Path, Integrity], faults: list[str], notes: list[str]) -> None:

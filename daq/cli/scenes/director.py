@@ -28,7 +28,7 @@ def _check(options: Options) -> None:
         ("scene", options.scene, SCENES),
         ("--protocol", options.protocol, ("ubx", "nmea")),
         ("--gates", options.gates, ("tm2", "alge")),
-        *(("--fault", fault, FAULTS) for fault in options.faults),
+        *(("--fault", fault, FAULTS) for fault in options.faults or ()),
     ):
         if name not in choices:
             raise InputError(what, f"there is no {name!r}", suggest(name, choices))

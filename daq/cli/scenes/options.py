@@ -1,7 +1,6 @@
 """The options that `demo` and `simulate` share."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,20 +14,20 @@ Faults = Annotated[
     list[str] | None,
     typer.Option("--fault", help="Inject a fault on the track; see docs/simulators.md."),
 ]
-Play = Annotated[Path | None, typer.Option(metavar="LOG", help="Play this NMEA log as the meter.")]
+Play = Annotated[str | None, typer.Option(metavar="LOG", help="Play this NMEA log as the meter.")]
 Traffic = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Take the road's vehicles from this BTLS file.")
+    str | None, typer.Option(metavar="FILE", help="Take the road's vehicles from this BTLS file.")
 ]
 
 
 @dataclass(frozen=True)
 class Options:
-    scene: str = "track"
-    seed: int = 1
-    seconds: float | None = None
-    rate_hz: float = 100.0
-    protocol: str = "ubx"
-    gates: str = "tm2"
-    faults: tuple[str, ...] = ()
-    play: str | None = None
-    traffic: str | None = None
+    scene: str
+    seed: int
+    seconds: float | None
+    rate_hz: float
+    protocol: str
+    gates: str
+    faults: list[str] | None
+    play: str | None
+    traffic: str | None

@@ -10,6 +10,7 @@ from zlib import crc32
 import numpy as np
 
 from daq.cli.scenes.options import Options
+from daq.figures import KMH_PER_MPS
 from simulators.gates import Limits
 from simulators.terminal import Terminal, Transmission
 from simulators.trajectory import Trajectory, shuttle
@@ -33,7 +34,7 @@ class Stage:
     def shuttle(self) -> tuple[Trajectory, list[float]]:
         """The track's vehicle, and the distances at which its passes begin."""
         return shuttle(
-            [kmh / 3.6 for kmh in _SPEEDS_KMH], self.limits.distance_m, self.rng("drive")
+            [kmh / KMH_PER_MPS for kmh in _SPEEDS_KMH], self.limits.distance_m, self.rng("drive")
         )
 
     def serial(self, name: str, transmissions: Callable[[int], Iterable[Transmission]]) -> str:

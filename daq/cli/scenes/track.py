@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from daq.cli.scenes.stage import Stage
+from daq.figures import KMH_PER_MPS
 from drivers.errors import InputError
 from drivers.text import read_text
 from simulators import gates, nmea_log, receiver, timers
@@ -28,7 +29,7 @@ _RESULT_S = 0.8  # from a pass's last edge to its result
 
 
 def part(stage: Stage) -> str:
-    options, faults = stage.options, stage.options.faults
+    options, faults = stage.options, stage.options.faults or ()
     if options.play:
         log = _read_log(Path(options.play))
         drive, log_start_ns = log.drive, log.start_ns
@@ -41,7 +42,7 @@ def part(stage: Stage) -> str:
         (drive, entries_m), log_start_ns = stage.shuttle, None
         entries = [(at_m, (-1) ** number) for number, at_m in enumerate(entries_m)]
         protocol: Literal["ubx", "nmea"] = "nmea" if options.protocol == "nmea" else "ubx"
-        meter = Receiver(options.rate_hz, protocol, bias_mps=0.2 / 3.6, latency_s=0.01)
+        meter = Receiver(options.rate_hz, protocol, bias_mps=0.2 / KMH_PER_MPS, latency_s=0.01)
         port = stage.serial(
             "meter",
             lambda start_ns: meter.transmissions(drive, start_ns, stage.rng("meter"), faults),

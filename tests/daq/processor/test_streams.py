@@ -7,10 +7,10 @@ from collections import Counter, defaultdict, deque
 import msgspec
 import pytest
 
-from daq.cli.replays import play_files
 from daq.config.station import load_station
 from daq.processor.core import Processor, process
 from daq.resend import Resent
+from daq.station.files import play_files
 from drivers.records import Status
 from drivers.utc import NS, Utc
 from simulators.receiver import Receiver

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from daq.cli.replays import play_files
 from daq.config.station import load_station
 from daq.recording.writer import Recorder
+from daq.station.files import play_files
 from drivers.source import Health
 
 FORMAT_1 = Path(__file__).parent / "format_1"

@@ -4,7 +4,7 @@ import os
 import pytest
 from mcap.reader import make_reader
 
-from daq.cli.replays import replayed
+from daq.cli.replay.results import replayed
 from daq.recording import format, writer
 from daq.recording.integrity import check_folder
 from daq.recording.lookup import stored

@@ -147,7 +147,7 @@ def test_a_cut_hdf5_file_is_refused(tmp_path):
 def test_several_groups_need_a_choice(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["one"], file["two"] = COUNTS, COUNTS[::-1]
-    with pytest.raises(InputError, match="Set 'group' to one, such as '/one', '/two'"):
+    with pytest.raises(InputError, match="Name one with 'group': /one, /two"):
         read(tmp_path / "a.h5")
     with pytest.raises(InputError, match="Set 'rate_hz'"):
         read(tmp_path / "a.h5", group="two")

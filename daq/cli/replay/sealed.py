@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq.cli.display import show_health
-from daq.cli.replays import KeepChunk, Take, play_files, replay, side_by_side
+from daq.cli.replay.results import replay
 from daq.config.station import Station
+from daq.recording.takes import Take, side_by_side
 from daq.results import Result
+from daq.station.files import play_files
 from drivers.records import Record
-from drivers.source import Chunk, Health
+from drivers.source import Chunk, Health, KeepChunk
 
 
 def joined(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from calibration.wim.accuracy import reliability
 from calibration.wim.specifications import Criterion
-from daq.cli.drawing import figure
-from daq.cli.wim_report import TITLES, Assessed
+from daq.cli.plots.canvas import figure
+from daq.cli.wim.report import TITLES, Assessed
 
 
 def draw_reliability(found: Mapping[Criterion, Assessed], path: Path) -> None:

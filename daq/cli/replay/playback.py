@@ -8,9 +8,9 @@ from pathlib import Path
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from daq.cli.output import err
-from daq.cli.replays import Take
 from daq.processor.core import Processor
 from daq.recording.reader import Recording, find_recordings, is_recording, no_recording
+from daq.recording.takes import Take
 from drivers.errors import InputError
 from drivers.records import Message
 from drivers.source import Health

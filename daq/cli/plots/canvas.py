@@ -1,4 +1,4 @@
-"""Figures saved to files. Import this only to draw: matplotlib takes a second to load."""
+"""Figures saved to files."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from daq.cli.output import warn
-from daq.cli.replays import replayed
-from daq.cli.wim_tables import kilograms, numbered_columns, weight_column
+from daq.cli.replay.results import replayed
+from daq.cli.wim.tables import kilograms, numbered_columns, weight_column
 from daq.config.station import load_station
 from daq.config.wim_lane import WimLaneSettings
 from daq.processor.wim_lane import VehicleResult
 from daq.processor.wim_weighings import Weighing
 from daq.recording.reader import find_recordings, is_recording
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError, choose
 from drivers.source import Health
 from drivers.tables import open_table
 from drivers.utc import NS, Utc
@@ -96,12 +96,8 @@ def _lane(path: Path, name: str | None) -> tuple[str, WimLaneSettings]:
     names = sorted({key for key, _ in lanes})
     if not names:
         raise InputError(path, "has no lane", "Add a [wim_lanes.NAME] table, or use --settings.")
-    if name is None and len(names) > 1:
-        raise InputError(path, f"has the lanes {', '.join(names)}", "Choose one with --lane.")
-    name = name or names[0]
+    name = choose(name, names, path, "lane", "--lane")
     chosen = [lane for key, lane in lanes if key == name]
-    if not chosen:
-        raise InputError(path, f"has no lane {name!r}", suggest(name, names))
     if len({lane.site().strips for lane in chosen}) > 1:
         remedy = "Name one run, or give a station file for all of them with --settings."
         raise InputError(path, f"its runs describe the strips of {name!r} differently", remedy)

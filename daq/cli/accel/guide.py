@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.inertial.sensor import Floats
+from calibration.arrays import Floats
 from calibration.inertial.six_position import POSITIONS, in_words
 from calibration.inertial.still_periods import held_still, position_of
-from daq.cli.accel_tables import Positions
+from daq.cli.accel.tables import Positions
 from daq.cli.output import err
 from daq.config.station import load_station
 from daq.station.acquisition import records
-from drivers.errors import InputError, suggest
+from drivers.errors import InputError, choose
 from drivers.motion.records import COUNTS, Acceleration
-from drivers.motion.units import find_unit
 from drivers.records import Record, Status
 from drivers.source import Health, Source, decode_file
+from drivers.units import find_unit
 from drivers.utc import NS
 
 _LOOK_NS = NS // 4
@@ -31,11 +31,9 @@ def guide(path: Path, name: str | None, hold_s: float, zero: float) -> Positions
         for key, source in load_station(path).sources.items()
         if (axes := getattr(source, "acceleration", None))
     }
-    if name is None and len(sources) == 1:
-        name = next(iter(sources))
-    if name not in sources:
-        cause = f"has no accelerometer {name!r}" if name else f"has {len(sources)} accelerometers"
-        raise InputError(path, cause, f"Give --source. {suggest(name or '?', sources)}")
+    if not sources:
+        raise InputError(path, "has no accelerometer", "Give a source an `acceleration` table.")
+    name = choose(name, sources, path, "accelerometer", "--source")
     source, axes = sources[name]
     if None in axes.names:
         raise InputError(path, "a calibration needs three axes", "Map all.", f"sources.{name}")

@@ -1,4 +1,4 @@
-"""Units as DBC files and table headers spell them."""
+"""Units as DBC files, logs and table headers spell them."""
 
 import math
 import re
@@ -6,6 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 STANDARD_GRAVITY_MPS2 = 9.80665
+KNOT_MPS = 1852 / 3600
 
 
 class Unit(NamedTuple):
@@ -39,7 +40,7 @@ _SPELLINGS: dict[str, dict[Unit, str]] = {
         Unit("m/s", 1.0): "ms mps msec",
         Unit("km/h", 1 / 3.6): "kmh kph kmph kmhr",
         Unit("mph", 0.44704): "mph mih",
-        Unit("kn", 1852 / 3600): "kn kt knots",
+        Unit("kn", KNOT_MPS): "kn kt kts knots",
         Unit("cm/s", 1e-2): "cms",
         Unit("mm/s", 1e-3): "mms",
         Unit("ft/s", 0.3048): "fts",

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration.speed.studies import PARAMETERS, method_u, random_method_u
-from daq.cli.drawing import figure
+from daq.cli.plots.canvas import figure
 from daq.figures import KMH_PER_MPS
 
 _SPEEDS_KMH = (100, 200, 300)

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.inertial.sensor import Floats
+from calibration.arrays import Floats
 from calibration.inertial.still_periods import find_positions, position_of, without_handling
 from daq.config.located import located
+from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
 from drivers.motion.mapping import axis_letter
-from drivers.motion.units import COUNTS, Unit, find_unit, unit_in_name, unit_names
 from drivers.tables import Column, Table, open_table
+from drivers.units import COUNTS, Unit, find_unit, unit_in_name, unit_names
 
 TIME_NAMES = ("time", "t", "time_s", "t_s", "seconds", "timestamp", "time_ms", "t_ms", "utc")
 _LABEL_NAMES = ("position", "part", "label", "orientation", "pose", "face", "side", "pos")
@@ -23,7 +24,6 @@ _OTHER_SENSOR = re.compile(
 )
 _UP, _DOWN = r"\+|p|pos|positive|plus|up|u", r"-|a|n|m|neg|negative|minus|down|dn|d"
 _WINDOW_S, _WINDOW_SAMPLES, _LEAST_SAMPLES = 1 / 3, 20, 8
-LARGEST = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def read_positions(path: Path, columns: str | None, unit: str | None) -> Positio
     names, labels = [column.name for column in found], [label.name] if label else []
     rows = table.read(names, labels, may_be_empty=labels)
     raw = np.column_stack([rows.numbers[name] for name in names])
-    if (beyond := np.abs(raw).max(axis=1) > LARGEST).any():
+    if (beyond := np.abs(raw).max(axis=1) > LARGEST_READING).any():
         place = f"line {rows.lines[beyond.argmax()]}"
         raise InputError(path, "the reading is too large to be one", "Delete the row.", place)
     samples, notes = _labelled(raw, rows.labels[label.name]) if label else ({}, [])

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from daq.cli.replays import Take
 from daq.config.station import result_types
 from daq.processor.core import Processor, process
 from daq.recording.reader import Recording
+from daq.recording.takes import Take
 from daq.topics import kind_of
 from drivers.errors import InputError
 from drivers.records import Record, Status

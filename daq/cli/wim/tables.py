@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
 from drivers.tables import Rows, Table
+from drivers.units import STANDARD_GRAVITY_MPS2
 
 _KG_PER_UNIT = {
     "kg": 1.0,
@@ -16,7 +18,7 @@ _KG_PER_UNIT = {
     "tonne": 1000.0,
     "lb": 0.45359237,
     "kip": 453.59237,
-    "kn": 1000 / 9.80665,
+    "kn": 1000 / STANDARD_GRAVITY_MPS2,
 }
 _RATIOS = (0.1, 10.0)
 
@@ -47,7 +49,7 @@ def kilograms(path: Path, rows: Rows, names: Sequence[str]) -> NDArray[np.float6
     common = min(known, default=1.0)
     columns = [rows.numbers[n] * (unit or common) for n, unit in zip(names, stated, strict=True)]
     for name, column in zip(names, columns, strict=True):
-        for row in np.flatnonzero((column <= 0) | (column > 1e12)):
+        for row in np.flatnonzero((column <= 0) | (column > LARGEST_READING)):
             cause = f"{rows.numbers[name][row]:g} is not a weight"
             place = f"line {rows.lines[row]}, column {name!r}"
             raise InputError(path, cause, "Correct it, or delete the row.", place)

@@ -8,10 +8,11 @@ import numpy as np
 
 from calibration.errors import DataError
 from calibration.inertial.shaker import Harmonic, fit_harmonic
-from daq.cli.accel_tables import LARGEST, TIME_NAMES
+from daq.cli.accel.tables import TIME_NAMES
+from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
-from drivers.motion.units import COUNTS, find_unit, unit_in_name
 from drivers.tables import Column, open_table
+from drivers.units import COUNTS, find_unit, unit_in_name
 
 _MEASURED = ("measured", "acceleration", "acc_x", "ax", "x", "value")
 _FREQUENCY = ("frequency_hz", "frequency")
@@ -29,7 +30,7 @@ def read_runs(path: Path, column: str | None) -> Iterator[tuple[str, Harmonic, H
     waveform, stroke = (any(map(reference.is_called, names)) for names in (_WAVEFORM, _STROKE))
     numbers = [measured, reference.name, *([frequency.name] if frequency else [])]
     rows = table.read(numbers, [run.name] if run else [], [time])
-    if max(np.abs(values).max() for values in rows.numbers.values()) > LARGEST:
+    if max(np.abs(values).max() for values in rows.numbers.values()) > LARGEST_READING:
         raise InputError(
             path, "holds a number that is too large to be a reading", "Delete its row."
         )

@@ -1,0 +1,1 @@
+"""What `calibrate accel` and `calibrate shaker` read and write."""

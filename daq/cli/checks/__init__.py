@@ -1,0 +1,1 @@
+"""What `check` tests. Each finding says how to mend it."""

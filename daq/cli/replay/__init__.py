@@ -1,0 +1,1 @@
+"""Files and recordings through the processor, at full speed and with no broker."""

@@ -1,0 +1,1 @@
+"""What `assess`, `calibrate wim` and `report` share: weights, and the passes they belong to."""
