@@ -121,4 +121,5 @@ async def _finish(
     await processing
     if service.processor_up.is_set():  # its last status follows its last result
         with suppress(TimeoutError):
-            await asyncio.wait_for(service.processor_down.wait(), _RESTART_S)
+            async with asyncio.timeout(_RESTART_S):
+                await service.processor_down.wait()

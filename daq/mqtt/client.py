@@ -1,14 +1,17 @@
 """An aiomqtt client from the settings, and a refusal told from an outage."""
 
+import asyncio
 import socket
 import ssl
 import uuid
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import Any
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
+from paho.mqtt.client import Client as PahoClient
 
 from daq.config.broker import MqttSettings
 from daq.topics import topic_of
@@ -16,6 +19,7 @@ from drivers.errors import InputError
 from drivers.records import Status
 
 KEEPALIVE_S = 5
+_GRACE_S = 0.5
 _REFUSED = (4, 5, 134, 135)  # a bad name or password, or not authorised; MQTT 3 and 5
 
 
@@ -35,13 +39,17 @@ class Clients:
         paho = client._client  # noqa: SLF001
         paho.on_message = lambda _client, _data, message: take(message)
         paho.disable_logger()
-        try:
-            async with client:
-                yield client
-        finally:
-            if paho.socket():  # aiomqtt leaves it open when the broker does not answer in time
-                paho.on_disconnect = None  # which would then raise
-                paho.disconnect()
+        async with AsyncExitStack() as stack:
+            stack.callback(_hang_up, paho)
+            connecting = asyncio.create_task(stack.enter_async_context(client))
+            try:
+                await asyncio.shield(connecting)
+            except asyncio.CancelledError:  # aiomqtt cannot be stopped cleanly half-way
+                with suppress(aiomqtt.MqttError, TimeoutError):
+                    async with asyncio.timeout(_GRACE_S):
+                        await connecting
+                raise
+            yield client
 
     def _new(self) -> aiomqtt.Client:
         return aiomqtt.Client(
@@ -107,6 +115,20 @@ class Wire:
     def when_gone(self, call: Callable[[], None] | None) -> None:
         """Set it only while it is needed: paho makes costly arguments for each call."""
         self._paho.on_publish = (lambda *_: call()) if call else None
+
+
+def _hang_up(paho: PahoClient) -> None:
+    """aiomqtt leaves the socket open if the broker answers late, or not at all."""
+
+    def too_late(_client: PahoClient, _data: object, connection: Any) -> None:
+        connection.close()
+        raise ConnectionAbortedError
+
+    paho.on_socket_open = too_late  # the thread that connects cannot be cancelled
+    if paho.socket():
+        paho.on_disconnect = None  # which would now raise
+        paho.on_socket_register_write = None  # so it is written, and closed, at once
+        paho.disconnect()
 
 
 def _tls_context(broker: MqttSettings) -> ssl.SSLContext | None:

@@ -82,18 +82,20 @@ class Connection:
         while self._outbox and self.connected.is_set():
             before = len(self._outbox)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._outbox.emptied.wait(), timeout_s)
+                async with asyncio.timeout(timeout_s):
+                    await self._outbox.emptied.wait()
             if len(self._outbox) >= before:
                 break
 
     async def run(self) -> None:
         """Until cancelled, which disconnects cleanly, so that the will is not sent."""
-        delay_s, task = _RETRY_S[0], asyncio.current_task()
+        delay_s = _RETRY_S[0]
         while True:
             try:
                 async with self._clients.connected(self._take) as client:
                     if self._subscriptions:
                         await client.subscribe(self._subscriptions)
+                    _raise_if_cancelled()
                     self._health.warn("broker", None)
                     self.refusal, delay_s = None, _RETRY_S[0]
                     self.connected.set()
@@ -110,8 +112,7 @@ class Connection:
             finally:
                 self.connected.clear()
             self.tried.set()
-            if task and task.cancelling():  # a failed goodbye must not hide the cancellation
-                raise asyncio.CancelledError
+            _raise_if_cancelled()
             await asyncio.sleep(delay_s)
             delay_s = min(2 * delay_s, _RETRY_S[1])
 
@@ -144,6 +145,12 @@ class Connection:
                 message = self._inbox.popleft()
                 if receive := self._retained if message.retain else self._receive:
                     receive(message.topic, bytes(message.payload))
+
+
+def _raise_if_cancelled() -> None:
+    """A failed goodbye hides a cancellation; so does an answer in the same turn, in Python 3.11."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 async def _until_broken(client: aiomqtt.Client) -> None:

@@ -73,7 +73,8 @@ class ProcessService:
             with suppress(TimeoutError):
                 while not self._processor.ended:
                     self._heard.clear()
-                    await asyncio.wait_for(self._heard.wait(), _DRAIN_S)
+                    async with asyncio.timeout(_DRAIN_S):
+                        await self._heard.wait()
             self._publish(self._processor.finish())
         self._status("stopped")
         await self._connection.drain(_DRAIN_S)
@@ -86,7 +87,8 @@ class ProcessService:
             self._new_source.clear()
             await self._memory.save()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._new_source.wait(), _SAVE_S)
+                async with asyncio.timeout(_SAVE_S):
+                    await self._new_source.wait()
 
     async def _rounds(self) -> None:
         while True:

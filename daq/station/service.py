@@ -79,7 +79,8 @@ class AcquireService:
             notify("STOPPING=1")
             if self._resender and self.connection.connected.is_set():
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._resender.idle.wait(), _BACKLOG_S)
+                    async with asyncio.timeout(_BACKLOG_S):
+                        await self._resender.idle.wait()
             for task in tasks:
                 task.cancel()
             await self.connection.drain(_DRAIN_S)

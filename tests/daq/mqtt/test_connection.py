@@ -1,6 +1,8 @@
 import asyncio
 import gc
+import socket
 import subprocess
+import threading
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ from daq.config.broker import MqttSettings
 from daq.mqtt import outbox
 from daq.mqtt.connection import Connection
 from daq.status import Reporter
+from drivers.source import Health
 from tests.live import Mosquitto
 
 SYSTEMD = Path(__file__).parents[3] / "systemd"
@@ -36,6 +39,53 @@ async def echo(url, messages, **settings):
     task.cancel()
     await asyncio.wait([task])
     return numbers, reporter.health
+
+
+def test_a_stop_at_any_moment_of_connecting_leaves_nothing_open(mosquitto, caplog):
+    async def stopped_after(turns):
+        reporter = Reporter("test", "unit", "boot")
+        settings = MqttSettings(url=mosquitto.url)
+        link = Connection(settings, reporter.will(), reporter.health, ["trackdaq/#"], print)
+        task = asyncio.create_task(link.run())
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        task.cancel()
+        await asyncio.wait([task])
+
+    gc.collect()
+    before = len(list(Path("/proc/self/fd").iterdir()))
+    gc.disable()  # which would close a forgotten socket
+    try:
+        for turns in range(1, 200):
+            asyncio.run(stopped_after(turns))
+        assert len(list(Path("/proc/self/fd").iterdir())) <= before
+    finally:
+        gc.enable()
+    gc.collect()
+    assert not caplog.records
+
+
+def test_a_connection_that_opens_after_the_stop_is_closed(mosquitto, monkeypatch, caplog):
+    stopped, opened, connect = threading.Event(), [], socket.create_connection
+
+    def slowly(*arguments, **options):
+        stopped.wait()
+        opened.append(connect(*arguments, **options))
+        return opened[-1]
+
+    async def stop_early():
+        link = Connection(MqttSettings(url=mosquitto.url), None, Health(), [], print)
+        task = asyncio.create_task(link.run())
+        await asyncio.sleep(0)
+        task.cancel()
+        await asyncio.wait([task])
+        stopped.set()
+
+    monkeypatch.setattr(socket, "create_connection", slowly)
+    asyncio.run(stop_early())
+    gc.collect()
+    assert [each.fileno() for each in opened] == [-1]
+    assert not caplog.records
 
 
 async def test_a_full_outbox_drops_the_oldest_and_counts_them(
