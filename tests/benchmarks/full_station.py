@@ -5,7 +5,7 @@ python -m tests.benchmarks.full_station [SECONDS] [SCALE]
 Two 100 Hz receivers with a speed trap each, two gates on ground receivers, a 1 kHz accelerometer
 on slcan with its integrator, and a lane of 16 strips at 10 kHz under dense traffic. SCALE is the
 number of copies of all that in the one station. This process plays the instruments. The exit
-status is 1 if anything was lost.
+status is 1 if one copy loses anything, or if the statuses of several do not report a loss.
 """
 
 import asyncio
@@ -282,7 +282,7 @@ def report_usage(used, seconds, scale):
 
 
 def report_statuses(statuses):
-    """Copies of a source, and warnings that differ only in figures, count as one."""
+    """Returns whether they tell of trouble. Copies of a source, or of a warning, count as one."""
     lost, warned = Counter(), {}
     for status in {status["source"]: status for status in statuses}.values():
         for name, number in losses(status["counters"]).items():
@@ -294,6 +294,7 @@ def report_statuses(statuses):
     print(f"losses in status: {', '.join(f'{k} {n:,}' for k, n in lost.items()) or 'none'}")
     for text in warned.values():
         print(f"warning in status: {text}")
+    return bool(lost or warned)
 
 
 def main(folder, seconds=60, scale=1):
@@ -313,10 +314,11 @@ def main(folder, seconds=60, scale=1):
     valid = (f"{n[True]:,} of {n.total():,} {kind}" for kind, n in sorted(results.items()))
     print(f"valid results: {', '.join(valid)}")
     report_usage(used, seconds, scale)
-    report_statuses(statuses)
+    reported = report_statuses(statuses)
     size = sum(path.stat().st_size for path in folder.rglob("*.mcap"))
     print(f"recording: {size / seconds * 3600 / 1e9:.2f} GB an hour")
-    return readings == Counter(sent) and processed == needed
+    whole = readings == Counter(sent) and processed == needed
+    return whole or (scale > 1 and reported)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Each station's records are published at their own pace to `trackdaq process`. A 
 record completes each result.
 """
 
+import gc
 import json
 import os
 import sys
@@ -59,7 +60,9 @@ def measure(path, broker):
         listener = Listener(broker.port, *topics, "hop")
         while not any(not message.retain for _, message in listener.heard):
             listener.until(time.perf_counter() + 0.1)
+        gc.disable()  # a collection in this process would count as latency
         sent_s = publish(records, listener)
+        gc.enable()
     delays_ms = defaultdict(list)
     for at_s, message in listener.heard:
         kind = message.topic.rpartition("/")[2]
