@@ -61,6 +61,13 @@ class Link:
             raise chunk
         return chunk
 
+    async def gather(self, seconds: float) -> None:
+        """Leaves what arrives for that long with the kernel, to be read as one chunk."""
+        if not self._arrived:
+            self._loop.remove_reader(self._descriptor)
+            await asyncio.sleep(seconds)
+            self._listen()
+
     def _listen(self) -> None:
         self._loop.add_reader(self._descriptor, self._take)
 

@@ -10,11 +10,12 @@ from drivers.errors import InputError
 from drivers.host_clock import arrived
 from drivers.links import LinkedSource
 from drivers.motion.can_libraries import can
-from drivers.motion.frames import from_message, to_candump
+from drivers.motion.frames import from_message, from_slcan, to_candump
 from drivers.motion.handover import Handover
 from drivers.source import Chunk, Health
 
 SLCAN_BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, None, 1_000_000)
+_BUSY_NS, _GATHER_S = 3_000_000, 0.01  # waking for each frame costs more than decoding it
 
 # What keeps each of python-can's adapters from even acknowledging a frame.
 _SILENT: dict[str, dict[str, Any]] = {
@@ -39,8 +40,19 @@ async def slcan_chunks(
         speed = f"S{SLCAN_BITRATES.index(bitrate)}\r" if bitrate else ""
         link.write(f"C\r{speed}Z1\r{'O' if acknowledge else 'L'}\r".encode())
         yield arrived(b"")
+        last_ns = 0
         async for chunk in link.chunks():
             yield chunk
+            gap_ns, last_ns = (chunk.arrival_ns or 0) - last_ns, chunk.arrival_ns or 0
+            # What has gathered comes after a gap, so the next chunk is stamped as it arrives.
+            if gap_ns < _BUSY_NS and _is_stamped(chunk.data):
+                await link.gather(_GATHER_S)
+
+
+def _is_stamped(data: bytes) -> bool:
+    """Frames with no stamp of the adapter's are timed by their arrival, so they cannot wait."""
+    frame = next(filter(None, map(from_slcan, data.split(b"\r"))), None)
+    return frame is not None and frame.stamp_ns is not None
 
 
 async def bus_chunks(

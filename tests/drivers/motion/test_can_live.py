@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from daq.station.acquisition import records as station_records
-from drivers.motion import handover
+from drivers.links import Link
+from drivers.motion import can_adapters, handover
 from drivers.source import Health
 from simulators.motion.instruments import slcan_line
 from simulators.terminal import Terminal
@@ -92,6 +93,24 @@ async def test_slcan_only_listens_and_an_unplugged_adapter_is_one_change(slcan, 
         await stream.aclose()
     assert states[states.index("lost") :] == ["lost"] * 4
     assert record.counters["disconnections"] == 1
+
+
+@pytest.mark.parametrize(("stamp", "gathers"), [(b"0001", True), (b"", False)])
+async def test_a_busy_bus_is_gathered_only_if_its_frames_are_stamped(
+    slcan, tmp_path, monkeypatch, stamp, gathers
+):
+    asked, gather, line = [], Link.gather, b"t12320102%s\r" % stamp
+    monkeypatch.setattr(Link, "gather", lambda *both: asked.append(both) or gather(*both))
+    monkeypatch.setattr(can_adapters, "_BUSY_NS", 3600 * 1000 * MS)
+    with Terminal(tmp_path / "port") as terminal:
+        stream, data = slcan.stream(Health()), b""
+        async for chunk in stream:
+            if (data := data + chunk.data) == line * 5:
+                break
+            if not chunk.mark:
+                terminal.write(line)
+        await stream.aclose()
+    assert bool(asked) == gathers
 
 
 async def test_a_python_can_adapter_is_read_and_never_written(tmp_path):
