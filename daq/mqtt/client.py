@@ -10,7 +10,7 @@ from typing import Any
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
-from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
+from paho.mqtt.client import MQTT_ERR_SUCCESS, PUBLISH, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.client import Client as PahoClient
 
 from daq.config.broker import MqttSettings
@@ -101,6 +101,8 @@ class Wire:
     def write(self, topic: str, payload: bytes, qos: int, retain: bool) -> Callable[[], bool]:
         """Returns a test of whether the message has gone: written, or at QoS 1 acknowledged."""
         paho = self._paho
+        if not qos:
+            return self._write_unacknowledged(_packet(topic, payload, retain))
         behind, register = paho.want_write(), paho.on_socket_register_write
         if not behind:
             paho.on_socket_register_write = None
@@ -112,9 +114,31 @@ class Wire:
             register(paho, None, connection)  # the event loop writes the rest
         return lambda: info.rc == MQTT_ERR_SUCCESS and info.is_published()
 
+    def _write_unacknowledged(self, packet: bytes) -> Callable[[], bool]:
+        """paho's own bookkeeping would be an eighth of a fix's latency."""
+        paho = self._paho
+        if not paho.want_write() and (connection := paho.socket()):
+            with suppress(OSError):  # paho meets it again, and deals with it
+                packet = packet[connection.send(packet) :]
+            if not packet:
+                return lambda: True
+        info = MQTTMessageInfo(0)
+        paho._packet_queue(PUBLISH, packet, 0, 0, info)  # noqa: SLF001
+        return info.is_published
+
     def when_gone(self, call: Callable[[], None] | None) -> None:
         """Set it only while it is needed: paho makes costly arguments for each call."""
         self._paho.on_publish = (lambda *_: call()) if call else None
+
+
+def _packet(topic: str, payload: bytes, retain: bool) -> bytes:
+    """PUBLISH at QoS 0 in MQTT 3.1.1. Its length goes seven bits to a byte, the lowest first."""
+    name, header = topic.encode(), [PUBLISH | retain]
+    length = 2 + len(name) + len(payload)
+    while length > 0x7F:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    return bytes((*header, length, *divmod(len(name), 256))) + name + payload
 
 
 def _hang_up(paho: PahoClient) -> None:

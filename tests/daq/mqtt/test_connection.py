@@ -116,6 +116,20 @@ async def test_messages_that_overfill_the_socket_arrive_whole_and_in_order(mosqu
     await asyncio.wait([task])
 
 
+async def test_messages_at_each_step_of_the_length_field_arrive(mosquitto):
+    reporter, back, name = Reporter("test", "unit", "boot"), asyncio.Queue(), "trackdaq/ü" * 30
+    settings = MqttSettings(url=mosquitto.url)
+    link = Connection(settings, None, reporter.health, ["#"], lambda *both: back.put_nowait(both))
+    task = asyncio.create_task(link.run())
+    await link.connected.wait()
+    sent = [("t", b"x" * (2**bits - less)) for bits in (7, 14, 21) for less in (4, 3, 2)]
+    for topic, payload in [*sent, (name, b"{}")]:
+        link.publish(reporter.status(), payload, topic)
+        assert await back.get() == (topic, payload)
+    task.cancel()
+    await asyncio.wait([task])
+
+
 @pytest.fixture
 def certificate(program, tmp_path):
     def make(name):
