@@ -5,8 +5,7 @@ last epochs had, or when the line goes quiet. Only failing all these does it wai
 """
 
 from collections import deque
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import msgspec
 
@@ -132,17 +131,10 @@ class Epochs:
         return "instead" if "speed_mps" in report.fields and not epoch.has_speed else "past"
 
     def _fix(self, epoch: _Epoch) -> Fix | None:
-        reports = list(epoch.reports.values())
-        if len(reports) > 1:
-            reports.sort(key=_least_first)
-        fields: dict[str, Any] = {}
-        flags: tuple[str, ...] = ()
-        speed, all_valid = None, True
-        for report in reports:
-            fields |= report.fields
-            flags += report.flags
-            all_valid &= report.valid
-            speed = report if "speed_mps" in report.fields else speed
+        reports = epoch.reports
+        merged = reports[epoch.timed_by.kind] if len(reports) == 1 else _merged(reports.values())
+        fields, flags = merged.fields, merged.flags
+        speed = reports[merged.kind] if "speed_mps" in fields else None
         timed_by = speed if speed and speed.kind == "RMC" and speed.day_ns else epoch.timed_by
         of_day_ns = timed_by.of_day_ns or 0
         if timed_by.day_ns is not None:
@@ -156,10 +148,10 @@ class Epochs:
             return None
         self._near_ns = day_ns + of_day_ns
         # VTG and NAV-VELNED cannot always say that there is no fix; their neighbours can.
-        has_fix = speed.valid if speed and speed.kind in _JUDGE_THEMSELVES else all_valid
+        has_fix = speed.valid if speed and speed.kind in _JUDGE_THEMSELVES else merged.valid
         if not (has_fix and speed):
             flags += ("no_speed" if has_fix else "no_fix",)
-            fields.setdefault("speed_mps", None)
+            fields = {"speed_mps": None} | fields
         if of_day_ns >= DAY_NS:  # second 60 has no number of its own
             flags += ("leap_second",)
             of_day_ns = DAY_NS - 1
@@ -172,6 +164,18 @@ class Epochs:
             speed_from=speed.kind if speed else None,
             **fields,
         )
+
+
+def _merged(reports: Iterable[Report]) -> Report:
+    """Their fields, flags and validity, under the kind of the one whose speed is believed."""
+    merged = Report("")
+    for report in sorted(reports, key=_least_first):
+        merged.fields |= report.fields
+        merged.flags += report.flags
+        merged.valid &= report.valid
+        if "speed_mps" in report.fields:
+            merged.kind = report.kind
+    return merged
 
 
 def _least_first(report: Report) -> int:

@@ -6,9 +6,10 @@ incomplete is given up once whole frames are seen inside it.
 """
 
 import re
+import struct
 from collections import Counter
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
+from functools import lru_cache, reduce
 from itertools import islice
 from operator import xor
 from zlib import adler32
@@ -105,9 +106,14 @@ class Framer:
 def ubx_checksum(body: bytes) -> bytes:
     """Fletcher's two sums, by way of Adler-32, whose own are exact for up to 21 bytes at a time."""
     both = 0
-    for at in range(0, len(body), 21):
-        both = adler32(body[at : at + 21], both) & 0x00FF_00FF
+    for piece in _cutter(len(body))(body):
+        both = adler32(piece, both) & 0x00FF_00FF
     return both.to_bytes(3, "little")[::2]
+
+
+@lru_cache(maxsize=64)
+def _cutter(length: int) -> Callable[[bytes], tuple[bytes, ...]]:
+    return struct.Struct("21s" * (length // 21) + f"{length % 21}s").unpack
 
 
 def _give_up(buffer: bytes, start: int, mark: str) -> bool:

@@ -9,8 +9,10 @@ from drivers.utc import DAY_NS, midnight_ns, time_of_day_ns
 
 WEEK_MS = 604_800_000
 
-_NAV_PVT = struct.Struct("<IH5BBIiBBxBii4xiI4x12xiiI")
-_HNR_PVT = struct.Struct("<IH5BBiBB2xii4xii4xi4xI4xI")
+_CALENDAR = struct.Struct("<IH5BB")  # with which both PVT messages begin
+_NAV_PVT = struct.Struct("<12xIiBBxB")
+_NAV_SOLUTION = struct.Struct("<24xii4xiI16xiiI")
+_HNR_PVT = struct.Struct("<12xiBB2xii4xii4xi4xI4xI")
 _NAV_VELNED = struct.Struct("<I16xIiI")
 _NAV_TIMEUTC = struct.Struct("<IIiH5BB")
 _DATE_AND_TIME, _RESOLVED = 0b011, 0b100
@@ -66,20 +68,19 @@ def leap_seconds(payload: bytes) -> int | None:
 
 
 def _nav_pvt(payload: bytes) -> Report:
-    values = _NAV_PVT.unpack_from(payload)
-    validity, accuracy_ns, nano, fix_type, flags, satellites = values[7:13]
-    report = _timed("NAV-PVT", values, nano, validity, accuracy_ns * 1e-9)
-    _set_solution(report, fix_type, flags, values[13:])
+    accuracy_ns, nano, fix_type, flags, satellites = _NAV_PVT.unpack_from(payload)
+    report = _timed("NAV-PVT", _CALENDAR.unpack_from(payload), nano, accuracy_ns * 1e-9)
+    _set_solution(report, fix_type, flags, _NAV_SOLUTION.unpack_from(payload))
     report.fields["satellites"] = satellites
     return report
 
 
 def _hnr_pvt(payload: bytes) -> Report:
-    values = _HNR_PVT.unpack_from(payload)
-    validity, nano, fix_type, flags = values[7:11]
+    nano, fix_type, flags, *position, speed, heading, accuracy, speed_accuracy = (
+        _HNR_PVT.unpack_from(payload)
+    )
     # It states no accuracy of time; a microsecond is cautious for a receiver that has a fix.
-    report = _timed("HNR-PVT", values, nano, validity, 1e-6)
-    *position, speed, heading, accuracy, speed_accuracy = values[11:]
+    report = _timed("HNR-PVT", _CALENDAR.unpack_from(payload), nano, 1e-6)
     _set_solution(report, fix_type, flags, (*position, accuracy, speed, heading, speed_accuracy))
     return report
 
@@ -93,8 +94,8 @@ def _nav_velned(payload: bytes) -> Report:
 
 
 def _nav_timeutc(payload: bytes) -> Report:
-    week_ms, accuracy_ns, nano, *calendar, validity = _NAV_TIMEUTC.unpack_from(payload)
-    return _timed("NAV-TIMEUTC", (week_ms, *calendar), nano, validity, accuracy_ns * 1e-9)
+    week_ms, accuracy_ns, nano, *calendar = _NAV_TIMEUTC.unpack_from(payload)
+    return _timed("NAV-TIMEUTC", (week_ms, *calendar), nano, accuracy_ns * 1e-9)
 
 
 READERS = {
@@ -105,8 +106,8 @@ READERS = {
 }
 
 
-def _timed(kind: str, time: tuple[int, ...], nano: int, validity: int, u_time_s: float) -> Report:
-    week_ms, year, month, day, hour, minute, second = time[:7]
+def _timed(kind: str, time: tuple[int, ...], nano: int, u_time_s: float) -> Report:
+    week_ms, year, month, day, hour, minute, second, validity = time
     if validity & _DATE_AND_TIME != _DATE_AND_TIME:
         return Report(kind, week_ms=week_ms)
     # The calendar fields are rounded, and the signed `nano` corrects them.

@@ -40,8 +40,11 @@ def _plain(message: Message, signal: Signal) -> Reader:
     def integer(data: bytes) -> int:
         return ((from_bytes(data[first:end], order) >> shift & mask) ^ sign) - sign
 
+    def within_a_byte(data: bytes) -> int:
+        return ((data[first] >> shift & mask) ^ sign) - sign
+
     if not signal.is_float:
-        return integer
+        return integer if end > first + 1 else within_a_byte
     if bits not in _FLOATS:
         raise ValueError(f"is a float of {bits} bits")
     unpack = struct.Struct(_FLOATS[bits]).unpack

@@ -16,8 +16,8 @@ _ERROR_FLAG = 0x2000_0000
 FD_BYTES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 _CANDUMP = re.compile(
     rb"\s*\((-?\d{1,12})\.(\d{1,9})\)\s+(\S+\s+[0-9A-Fa-f]{3,8})"
-    rb"(?:#(?:([0-9A-Fa-f]{0,16})(?:_[0-9A-Fa-f])?|([Rr])\d?|#[0-9A-Fa-f]([0-9A-Fa-f]{0,128}))"
-    rb"(?:\s+[RTrt])?"
+    rb"(?:#(?:([0-9A-Fa-f]{0,16})(?:_[0-9A-Fa-f]|)|([Rr])\d?|#[0-9A-Fa-f]([0-9A-Fa-f]{0,128}))"
+    rb"(?:\s+[RTrt]|)"  # an empty choice is matched faster than "?"
     rb"|\s+\[(\d\d?)\]((?:\s+[0-9A-Fa-f]{2}){0,64})(?:\s+'.*')?)\s*"  # from `candump -ta`
 )
 _SLCAN = re.compile(
