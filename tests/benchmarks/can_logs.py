@@ -2,8 +2,8 @@
 
 python -m tests.benchmarks.can_logs
 
-Both sides run in this process, in turn, and each is given its least CPU time of five. Loading the
-DBC file is left out on both. The RAV4's log is also written in the other formats by python-can.
+Both sides run in this process, in turn, nine times. The pair with the median ratio of CPU times
+counts. Loading the DBC file is left out on both. python-can writes the RAV4's log in other formats.
 """
 
 import tempfile
@@ -60,8 +60,9 @@ def timed(work, *arguments):
 def compare(name, path, dbc, mapping):
     source = source_of("can", f"file = '{path}'\ndbc = '{dbc}'\n{mapping}")
     database = cantools.database.load_file(dbc, strict=False)
-    rounds = [(timed(ours, source), timed(peer, path, database)) for _ in range(5)]
-    (our_s, (frames, samples)), (peer_s, peer_frames) = map(min, zip(*rounds, strict=True))
+    rounds = [(timed(ours, source), timed(peer, path, database)) for _ in range(9)]
+    rounds.sort(key=lambda pair: pair[0][0] / pair[1][0])
+    (our_s, (frames, samples)), (peer_s, peer_frames) = rounds[4]
     assert frames == peer_frames
     print(
         f"{name}, {frames:,} frames, {samples:,} samples: {our_s / frames * 1e6:.1f} us a frame, "

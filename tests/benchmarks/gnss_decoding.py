@@ -2,6 +2,7 @@
 
 import io
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -34,12 +35,9 @@ def command_s(*argv, stdin=None, repeats=3):
 
 
 def call_s(function, count):
-    times_s = []
-    for _ in range(5):
-        start_s = time.process_time()
-        assert len(function()) == count
-        times_s.append(time.process_time() - start_s)
-    return min(times_s)
+    start_s = time.process_time()
+    assert len(function()) == count
+    return time.process_time() - start_s
 
 
 if __name__ == "__main__":
@@ -52,9 +50,12 @@ if __name__ == "__main__":
     print(f"decode of ten times as much: {longer_s / ours_s:.1f} times as long (target 10)")
 
     data = b"".join(nav_pvt(START_NS + n * 10**7, 20.0, 50) for n in range(3000))
-    ours_s = call_s(lambda: GnssSource(port="none").decoder(Health()).feed(Chunk(data)), 3000)
-    theirs_s = call_s(lambda: list(UBXReader(io.BytesIO(data))), 3000)
-    print(f"NAV-PVT to fixes: {theirs_s / ours_s:.1f} times as fast as pyubx2 (target 15)")
+    ratio = statistics.median(  # of pairs, since the machine's speed drifts
+        call_s(lambda: list(UBXReader(io.BytesIO(data))), 3000)
+        / call_s(lambda: GnssSource(port="none").decoder(Health()).feed(Chunk(data)), 3000)
+        for _ in range(15)
+    )
+    print(f"NAV-PVT to fixes: {ratio:.1f} times as fast as pyubx2 (target 15)")
 
     extra_s = command_s(*TRACKDAQ, "--help", repeats=9) - command_s(
         sys.executable, "-c", "", repeats=9
