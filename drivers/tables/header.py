@@ -28,8 +28,12 @@ class Column:
     unit: str  # from brackets or from a row of units, and otherwise empty
     index: int
 
+    @property
+    def keys(self) -> set[str]:
+        return {key(name) for name in {self.name, self.name + self.unit}} - {""}
+
     def is_called(self, name: str) -> bool:
-        return bool(key(name)) and key(name) in (key(self.name), key(self.name + self.unit))
+        return key(name) in self.keys
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ def find_layout(lines: Sequence[str], expect: Sequence[str]) -> Layout | None:
     separators: Sequence[str] = _SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
         separators, lines = [declared[1]], ["", *lines[1:]]
+    expect = [key(name) for name in expect]
     fits = [fit for separator in separators if (fit := _fit(lines, separator, expect))]
     return max(fits, key=lambda fit: fit[0])[1] if fits else None
 
@@ -121,7 +126,9 @@ def _header_index(rows: Sequence[_Row], separator: str, expect: Sequence[str]) -
 
 
 def _found(columns: Sequence[Column], expect: Sequence[str]) -> int:
-    return sum(any(column.is_called(name) for column in columns) for name in expect)
+    """`expect` holds keys."""
+    keys = {each for column in columns for each in column.keys}
+    return sum(each in keys for each in expect)
 
 
 def _is_units(cells: Sequence[str], below: Sequence[str]) -> bool:
