@@ -1,20 +1,28 @@
 import asyncio
+import gc
 import json
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
+from tests import recorded
 from tests.live import Mosquitto
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all the libraries that the tests have loaded
 
 
 def absent(reason):
@@ -63,9 +71,23 @@ class Command:
         return [json.loads(line) for line in self(*arguments, **options).stdout.splitlines()]
 
 
+class InProcess(Command):
+    """Without the second or two that a new process takes to load. Not for live commands."""
+
+    def __call__(self, *arguments, status=0, cwd="."):
+        with chdir(cwd):
+            done = recorded.run(*arguments, status=status)
+        return SimpleNamespace(stdout=done.out, stderr=done.err)
+
+
 @pytest.fixture(scope="session")
 def trackdaq():
     return Command()
+
+
+@pytest.fixture(scope="session")
+def offline():
+    return InProcess()
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from tests.track import drive_through, steady, write_station
 REQUIREMENT = '[speed_traps.main.conformity]\nregulation = "UN R39"\n'
 
 
-def test_a_sealed_meters_log_is_set_against_a_recording_of_the_gates(trackdaq, tmp_path):
+def test_a_sealed_meters_log_is_set_against_a_recording_of_the_gates(offline, tmp_path):
     drive = steady(25, 40)
     switches = drive_through(drive, [(200, 1), (500, -1), (800, 1)])
     station = write_station(tmp_path, drive, switches, 38, Receiver(10, "nmea", bias_mps=-0.2))
@@ -24,10 +24,10 @@ def test_a_sealed_meters_log_is_set_against_a_recording_of_the_gates(trackdaq, t
 
     asked = "calibrate", "meter", tmp_path / "gates", "--settings", station
     options = "--log", tmp_path / "meter", "--record", tmp_path / "whole", "--json"
-    *passes, final = map(json.loads, trackdaq(*asked, *options, status=1).stdout.splitlines())
+    *passes, final = map(json.loads, offline(*asked, *options, status=1).stdout.splitlines())
     (point,) = final["points"]
     assert (len(passes), point["forward"], point["reverse"]) == (3, 2, 1)
     assert point["error"]["value"] == approx(-0.2, abs=1.5 * point["error"]["U"])
     assert (final["verdict"], point["conformity"]["rule"]) == ("fail", "guard band of U")
     assert json.loads(list(replayed(tmp_path / "whole"))[-1].to_json()) == final
-    assert "fail, against UN R39" in trackdaq(*asked, status=1).stdout
+    assert "fail, against UN R39" in offline(*asked, status=1).stdout

@@ -62,15 +62,15 @@ def test_the_real_six_position_session_labelled_and_not(trackdaq, shared, tmp_pa
     assert found["bias"] == pytest.approx(BIAS, abs=3)
 
 
-def test_a_missing_position_is_named(trackdaq, tmp_path):
+def test_a_missing_position_is_named(offline, tmp_path):
     rng = np.random.default_rng(1)
     (path := tmp_path / "five.csv").write_text(
         six_position(rng, Mems.drawn(rng), POSITIONS[:5]).table()
     )
-    assert "-z (z axis down) is missing" in trackdaq("calibrate", "accel", path, status=2).stderr
+    assert "-z (z axis down) is missing" in offline("calibrate", "accel", path, status=2).stderr
 
 
-def test_a_calibration_in_g_corrects_a_sensor_that_is_mounted_sideways(trackdaq, tmp_path):
+def test_a_calibration_in_g_corrects_a_sensor_that_is_mounted_sideways(offline, tmp_path):
     """From the rig and the shaker to a recording that replays without the calibration's file."""
     rng = np.random.default_rng(2)
     mems = Mems(np.diag([1.06, 0.93, 1.0]), np.array([0.4, -0.3, 0.2]), 0.01, cubic=0.01)
@@ -78,7 +78,7 @@ def test_a_calibration_in_g_corrects_a_sensor_that_is_mounted_sideways(trackdaq,
     save(tmp_path / "rig.csv", "time,ax,ay,az", session.times_s, session.readings_mps2 / 9.80665)
     (tmp_path / "shaker.csv").write_text(shaker_table(rng, mems))
     calibrate_accel.command(tmp_path / "rig.csv", tmp_path / "imu.toml", gravity=9.81)
-    line = trackdaq.json("calibrate", "shaker", "shaker.csv", "--out", "imu.toml", cwd=tmp_path)
+    line = offline.json("calibrate", "shaker", "shaker.csv", "--out", "imu.toml", cwd=tmp_path)
     amplitudes = np.arange(1, 11) / 10
     bent = amplitudes + 0.75 * 0.01 * amplitudes**3  # a cubed sine keeps 3/4 at its own frequency
     expected = abs(bent - np.polyval(np.polyfit(amplitudes, bent, 1), amplitudes)).max()
@@ -98,7 +98,7 @@ def test_a_calibration_in_g_corrects_a_sensor_that_is_mounted_sideways(trackdaq,
         'acceleration = { forward = "-Y", left = "X", up = "Z" }',
         'calibration = "imu.toml"',
     )
-    results = trackdaq.lines("replay", path, "--json", "--record", tmp_path / "kept")
+    results = offline.lines("replay", path, "--json", "--record", tmp_path / "kept")
     last = results[-1]
     assert last["speed"]["value"] == pytest.approx(
         np.interp(seconds(last), times_s, speed), rel=0.015
@@ -106,7 +106,7 @@ def test_a_calibration_in_g_corrects_a_sensor_that_is_mounted_sideways(trackdaq,
     assumed = {line["name"]: line["assumed"] for line in last["budget"]}
     assert not assumed["calibration"] and not assumed["nonlinearity"]
     (tmp_path / "imu.toml").unlink()
-    assert trackdaq.lines("replay", tmp_path / "kept", "--json") == results
+    assert offline.lines("replay", tmp_path / "kept", "--json") == results
 
 
 def test_the_guide_asks_for_each_position_in_turn(trackdaq, tmp_path):
@@ -122,11 +122,11 @@ def test_the_guide_asks_for_each_position_in_turn(trackdaq, tmp_path):
     assert np.array(fit.matrix) == pytest.approx(mems.matrix, abs=0.01)
 
 
-def test_the_three_real_launches(trackdaq, shared):
+def test_the_three_real_launches(offline, shared):
     obd = np.loadtxt(
         shared / "data/vehicle/canedge/drive_a_obd_speed.csv", delimiter=",", skiprows=1
     )
-    runs = runs_of(trackdaq.lines("replay", shared / "examples/launch.toml", "--json"))
+    runs = runs_of(offline.lines("replay", shared / "examples/launch.toml", "--json"))
     last_zeros_s = [1627305318.144, 1627305443.152, 1627305559.160]
     assert [seconds(run[0]) for run in runs] == pytest.approx(last_zeros_s, abs=0.5)
     for run in runs:
@@ -139,7 +139,7 @@ def test_the_three_real_launches(trackdaq, shared):
             assert result["valid"] and low - speed["U"] <= speed["value"] <= high + speed["U"]
 
 
-def test_the_rav4_starts_in_motion_from_its_wheels(trackdaq, shared, tmp_path):
+def test_the_rav4_starts_in_motion_from_its_wheels(offline, shared, tmp_path):
     folder = shared / "data/vehicle/comma2k19"
     (tmp_path / "drive.csv").symlink_to(folder / "imu.csv")
     path = station(
@@ -156,12 +156,12 @@ def test_the_rav4_starts_in_motion_from_its_wheels(trackdaq, shared, tmp_path):
         'reference = "wheels"\nstart_in_motion = true\nmax_duration_s = 5',
     )
     path.write_text(path.read_text().replace('time = "t"', 'time = "t_utc_s"'))
-    ends = [run[-1]["error"] for run in runs_of(trackdaq.lines("replay", path, "--json"))[:10]]
+    ends = [run[-1]["error"] for run in runs_of(offline.lines("replay", path, "--json"))[:10]]
     assert np.sqrt(np.mean([error["value"] ** 2 for error in ends])) < 0.2
     assert sum(abs(error["value"]) <= error["U"] for error in ends) >= 9
 
 
-def test_the_papers_experiment(trackdaq, tmp_path):
+def test_the_papers_experiment(offline, tmp_path):
     """Twelve runs of 1.5 s at 2 m/s2, with the noise and the stamp jitter of its sensor A1."""
     rng, times_s = np.random.default_rng(4), np.arange(0, 12, 0.01)
     mems = Mems(np.eye(3) + rng.normal(0, 0.01, (3, 3)), np.array([0.46, -0.18, -1.4]), 0.037)
@@ -186,7 +186,7 @@ def test_the_papers_experiment(trackdaq, tmp_path):
             tmp_path, f'{source}\nspeed.value = "encoder_m_s"', f"{stated}method = '{method}'"
         )
         plot = ("--plot", tmp_path / "runs.svg") * (method == "exact")
-        average = trackdaq.json("average", path, *plot)
+        average = offline.json("average", path, *plot)
         end, top = average["points"][30], average["points"][15]
         assert (len(average["runs"]), end["elapsed_s"]) == (12, 1.5)
         assert 0.005 < end["speed"]["u"] <= highest_u

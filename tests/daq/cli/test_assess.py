@@ -20,9 +20,9 @@ def table(folder, header, *columns):
     return folder / "t.csv"
 
 
-def test_the_papers_case_with_its_plot(trackdaq, tmp_path):
+def test_the_papers_case_with_its_plot(offline, tmp_path):
     path = table(tmp_path, "measured,static", MEASURED, STATIC)
-    found = trackdaq.json("assess", path, "--plot", tmp_path / "r.svg")
+    found = offline.json("assess", path, "--plot", tmp_path / "r.svg")
     keys = ("n", "bias", "sd", "tolerance_max", "expanded_max")
     assert [found[key] for key in keys] == pytest.approx([30, -0.15, 0.1, 0.3579, 0.4481], abs=5e-5)
     assert found["delta_95"] == pytest.approx(np.sort(np.abs(MEASURED / STATIC - 1))[28])

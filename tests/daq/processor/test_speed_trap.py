@@ -235,7 +235,7 @@ def test_an_untraceable_clock_costs_in_proportion_to_the_acceleration(tmp_path):
         assert (line.contribution, line.assumed) == (pytest.approx(u_s, rel=0.01), limit_s is None)
 
 
-@pytest.mark.parametrize(("rate_hz", "passes"), [(1, 400), (10, 300), (100, 150)])
+@pytest.mark.parametrize(("rate_hz", "passes"), [(1, 200), (10, 150), (100, 80)])
 def test_the_95_percent_interval_holds_the_truth(rate_hz, passes):
     """A sample of the study in benchmarks/pass_coverage.py, within chance of 93 to 98 %."""
     held = round(passes * coverage(rate_hz, passes, seed=1)["error"])

@@ -83,23 +83,23 @@ def test_segments_that_were_meddled_with(station, synced, meddle, word):
     assert word in " ".join(check_folder(folder).faults)
 
 
-def test_only_the_key_tells_a_recording_from_one_made_anew(station, synced, key, trackdaq):
+def test_only_the_key_tells_a_recording_from_one_made_anew(station, synced, key, offline):
     (private, public), (forger, _) = key("station"), key("forger")
     station.write_text(
         station.read_text().replace("[station]", f'[station]\nsigning_key = "{private.name}"')
     )
-    trackdaq("replay", station, "--record", station.parent / "true")
-    report = trackdaq.json("verify", station.parent / "true", "--key", public)
+    offline("replay", station, "--record", station.parent / "true")
+    report = offline.json("verify", station.parent / "true", "--key", public)
     assert (report["intact"], report["records"]) == (True, 58)
     assert report["results"] >= 1
     assert report["recordings"][0]["signed_by"]
     forged, _, _ = record(station, synced, signing_key=str(forger))
     assert not check_folder(forged).faults
-    assert "is not signed with" in trackdaq("verify", forged, "--key", public, status=1).stdout
+    assert "is not signed with" in offline("verify", forged, "--key", public, status=1).stdout
 
 
 @pytest.mark.parametrize("kind", ["fix", "pass"])
-def test_a_stored_number_that_does_not_follow_from_the_raw_bytes(station, tmp_path, trackdaq, kind):
+def test_a_stored_number_that_does_not_follow_from_the_raw_bytes(station, tmp_path, offline, kind):
     loaded = load_station(station)
     recorder = Recorder(tmp_path / "made", loaded, "boot", Health(), patient=True)
 
@@ -116,7 +116,7 @@ def test_a_stored_number_that_does_not_follow_from_the_raw_bytes(station, tmp_pa
     ):
         keep(result)
     recorder.close()
-    assert f"{kind} of" in trackdaq("verify", tmp_path / "made", status=1).stdout
+    assert f"{kind} of" in offline("verify", tmp_path / "made", status=1).stdout
 
 
 def test_verify_exits_1_even_where_the_change_is_to_the_format_number(tmp_path, trackdaq):

@@ -8,14 +8,14 @@ def seconds(text):
     return datetime.datetime.fromisoformat(text).timestamp()
 
 
-def test_decode_matches_the_independent_table(shared, trackdaq):
+def test_decode_matches_the_independent_table(shared, offline):
     folder = shared / "data" / "gnss"
     rows = list(csv.DictReader((folder / "EXPECTED.tsv").read_text().splitlines(), delimiter="\t"))
     assert len(rows) >= 16
     for row in rows:
         fixes = [
             r
-            for r in trackdaq.lines("decode", folder / row["file"])
+            for r in offline.lines("decode", folder / row["file"])
             if r["kind"] == "fix" and r["valid"]
         ]
         assert len(fixes) == int(row["epochs"]), row["file"]
