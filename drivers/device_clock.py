@@ -15,6 +15,7 @@ _BUCKET_NS = NS // 4  # the least delayed arrival of each is kept
 _BUCKETS = 480
 _SETTLE_S = 4.0  # the mapping closes its distance to the fit in about this time
 _MAX_SLEW = 1e-3
+_CREDIBLE, _MAX_SLOPE = 0.01, 0.5  # errors of rate. A host's backlog can look like any
 _EARLY_NS = NS // 4  # no arrival can be so far ahead of its prediction, unless a clock stepped
 _LATE_FOR_NS = NS  # a stalled host catches up sooner; a clock that had paused never does
 _STUCK_NS = NS // 10  # one reading for this long, while data go on arriving, is a stopped clock
@@ -39,6 +40,7 @@ class DeviceClock:
         # A stall can pass for a wrap of a short counter. The next arrival is then too early.
         self._early_ns = min(_EARLY_NS, (wrap_ns or 2 * _EARLY_NS) // 2)
         self._max_slew = max(_MAX_SLEW, rate_limit / 5)
+        self._credible, self._doubted = max(_CREDIBLE, 4 * rate_limit), False
         self.anchor = 0  # counts fresh starts; never take an interval across one
         self.reset()
 
@@ -49,19 +51,11 @@ class DeviceClock:
         self._lows: deque[tuple[int, int]] = deque(maxlen=_BUCKETS)  # device, arrival less device
         self._late_since_ns: int | None = None
         self._from_ns = self._to_ns = self._stuck_ns = 0
-        self._slew = self._behind_s = self._jitter_s = 0.0
+        self._slew = 0.0
         self.rate = 1.0  # host seconds in one second of the device
-        self._u_fit = self._rate_limit / math.sqrt(3)
-
-    @property
-    def u_rate(self) -> float:
-        """Relative standard uncertainty of an interval between two mapped times."""
-        return math.hypot(self._u_fit, self._slew)
-
-    @property
-    def u_offset_s(self) -> float:
-        """Standard uncertainty of a mapped time against the host's clock."""
-        return math.hypot(self._latency_limit_s / math.sqrt(3), self._behind_s, self._jitter_s)
+        # Standard uncertainties: of an interval, relatively, and of a time against the host's.
+        self.u_rate = self._rate_limit / math.sqrt(3)
+        self.u_offset_s = self._latency_limit_s / math.sqrt(3)
 
     def observe(self, device_ns: int, arrival_ns: int) -> bool:
         """Note an arrival. True if the clock restarted, stopped or jumped: that is a gap."""
@@ -85,16 +79,15 @@ class DeviceClock:
 
     def utc_ns(self, device_ns: int) -> int:
         """The host's time for a reading of the device's clock near the last one observed."""
-        return self._map(device_ns + self._wraps_ns)
-
-    def _map(self, unwrapped_ns: int) -> int:
-        return self._to_ns + round((unwrapped_ns - self._from_ns) * (self.rate + self._slew))
+        since_ns = device_ns + self._wraps_ns - self._from_ns
+        return self._to_ns + round(since_ns * (self.rate + self._slew))
 
     def _breaks(self, device_ns: int, arrival_ns: int) -> bool:
         last_device_ns, last_arrival_ns = self._last or (device_ns, arrival_ns)
         step_ns = device_ns - last_device_ns
-        if self._wrap_ns:  # the time that has passed tells how often it wrapped
-            wraps = max(round((arrival_ns - last_arrival_ns - step_ns) / self._wrap_ns), 0)
+        uncounted_ns = arrival_ns - last_arrival_ns - step_ns  # tells how often it wrapped
+        if self._wrap_ns and 2 * uncounted_ns > self._wrap_ns:
+            wraps = round(uncounted_ns / self._wrap_ns)
             self._wraps_ns += wraps * self._wrap_ns
             step_ns += wraps * self._wrap_ns
         delay_ns = arrival_ns - self.utc_ns(device_ns)
@@ -103,9 +96,10 @@ class DeviceClock:
         elif self._late_since_ns is None:
             self._late_since_ns = arrival_ns
         paused = self._late_since_ns is not None and arrival_ns - self._late_since_ns > _LATE_FOR_NS
-        # One late arrival may be a stalled host, so it counts for half of the limit at most.
-        waited_ns = min(arrival_ns - last_arrival_ns, _STUCK_NS // 2)
-        self._stuck_ns = 0 if step_ns else self._stuck_ns + waited_ns
+        if step_ns:
+            self._stuck_ns = 0
+        else:  # one late arrival may be a stalled host, so it counts for half of the limit at most
+            self._stuck_ns += min(arrival_ns - last_arrival_ns, _STUCK_NS // 2)
         stuck = self._stuck_ns > _STUCK_NS
         return step_ns < 0 or delay_ns < -self._early_ns or paused or stuck
 
@@ -114,17 +108,33 @@ class DeviceClock:
         slope, intercept_s = _line_under(points)
         above_s = sum(y - intercept_s - slope * x for x, y in points) / len(points)
         span_s = points[-1][0] - points[0][0]
-        self._jitter_s = above_s
         u_fit = 4 * (above_s + 1e-3 / len(points) ** 2) / span_s / math.sqrt(len(points))
         # A short, noisy fit knows less than the data sheet does; weigh one against the other.
         prior = self._rate_limit**2 / 3 if abs(slope) < 5 * u_fit else math.inf
         weight = 1 / (1 + u_fit**2 / prior)
         slope *= weight
+        doubt = self._doubt(slope)
+        slope = max(-_MAX_SLOPE, min(_MAX_SLOPE, slope))
         intercept_s = min(y - slope * x for x, y in points)
-        self._from_ns, self._to_ns = device_ns, self._map(device_ns)
-        self._behind_s = (device_ns + self._lows[0][1] - self._to_ns) / NS + intercept_s
-        self.rate, self._u_fit = 1 + slope, u_fit * math.sqrt(weight)
-        self._slew = max(-self._max_slew, min(self._max_slew, self._behind_s / _SETTLE_S))
+        self._from_ns, self._to_ns = device_ns, self.utc_ns(device_ns - self._wraps_ns)
+        behind_s = (device_ns + self._lows[0][1] - self._to_ns) / NS + intercept_s
+        self.rate = 1 + slope
+        self._slew = max(-self._max_slew, min(self._max_slew, behind_s / _SETTLE_S))
+        self.u_rate = math.hypot(u_fit * math.sqrt(weight), self._slew, doubt)
+        u_latency_s = self._latency_limit_s / math.sqrt(3)
+        self.u_offset_s = math.hypot(u_latency_s, behind_s, above_s, doubt * span_s)
+
+    def _doubt(self, slope: float) -> float:
+        """A rate that no such clock has is followed, but all of its error counts as uncertain."""
+        doubted = abs(slope) > self._credible
+        if doubted or self._doubted:
+            message = (
+                f"data arrive {'slower' if slope > 0 else 'faster'} than the instrument's clock "
+                "runs, so their times are uncertain. Check its rate, and this PC's load"
+            )
+            self._health.warn("clock rate", message if doubted else None)
+        self._doubted = doubted
+        return abs(slope) * doubted
 
 
 def _line_under(points: list[tuple[float, float]]) -> tuple[float, float]:

@@ -97,17 +97,18 @@ def from_slcan(line: bytes) -> Frame | None:
     match = _SLCAN.fullmatch(line)
     if not match:
         return None
-    letter, rest = (match[1] or match[3]).lower(), match[5].decode()
-    code = int(rest[0], 16)
+    short, standard, long, extended, rest = match.groups()
+    letter, code = (short or long).lower(), int(rest[:1], 16)
     end = 1 if letter == b"r" else 1 + 2 * FD_BYTES[code]
-    if len(rest) not in (end, end + 4) or (code > 8 and letter not in b"db"):
+    stamp = rest[end:]
+    if len(rest) != end + (4 if stamp else 0) or (code > 8 and letter not in b"db"):
         return None
     return Frame(
-        int(rest[end:], 16) * 1_000_000 if rest[end:] else None,
+        int(stamp, 16) * 1_000_000 if stamp else None,
         "slcan",
-        int(match[2] or match[4], 16),
-        bool(match[3]),
-        bytes.fromhex(rest[1:end]),
+        int(standard or extended, 16),
+        long is not None,
+        unhexlify(rest[1:end]),
         "remote" if letter == b"r" else "data",
     )
 
