@@ -12,6 +12,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTT_ERR_SUCCESS, PUBLISH, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.client import Client as PahoClient
+from paho.mqtt.enums import MQTTErrorCode
 
 from daq.config.broker import MqttSettings
 from daq.topics import topic_of
@@ -33,12 +34,24 @@ class Clients:
         )
 
     @asynccontextmanager
-    async def connected(self, take: Callable[[MQTTMessage], None]) -> AsyncIterator[aiomqtt.Client]:
-        """Messages go straight to `take`, since aiomqtt's iterator makes a task for each."""
+    async def connected(
+        self, take: Callable[[MQTTMessage], None], after_reading: Callable[[], None]
+    ) -> AsyncIterator[aiomqtt.Client]:
+        """Messages go straight to `take`, since aiomqtt's iterator makes a task for each.
+
+        paho writes nothing from within `take`, but does in `after_reading`.
+        """
         client = self._new()
         paho = client._client  # noqa: SLF001
         paho.on_message = lambda _client, _data, message: take(message)
         paho.disable_logger()
+
+        def read(max_packets: int = 1) -> MQTTErrorCode:
+            code = PahoClient.loop_read(paho, max_packets)
+            after_reading()
+            return code
+
+        paho.loop_read = read  # type: ignore[method-assign]
         async with AsyncExitStack() as stack:
             stack.callback(_hang_up, paho)
             connecting = asyncio.create_task(stack.enter_async_context(client))

@@ -47,7 +47,7 @@ class Connection:
         self._receive, self._retained = receive, retained
         self._outbox = Outbox(health)
         self._inbox: deque[MQTTMessage] = deque()
-        self._arrived = asyncio.Event()
+        self._listening: asyncio.Future[None] | None = None  # it ends only with an error
         self._backlog_due_s = 0.0
         self.connected, self.tried = asyncio.Event(), asyncio.Event()
         self.refusal: InputError | None = None  # of the last try
@@ -92,7 +92,7 @@ class Connection:
         delay_s = _RETRY_S[0]
         while True:
             try:
-                async with self._clients.connected(self._take) as client:
+                async with self._clients.connected(self._take, self._deliver) as client:
                     if self._subscriptions:
                         await client.subscribe(self._subscriptions)
                     _raise_if_cancelled()
@@ -136,15 +136,22 @@ class Connection:
             self._health.count("dropped_messages")
         else:
             self._inbox.append(message)
-            self._arrived.set()
 
     async def _listen(self) -> None:
-        while await self._arrived.wait():
-            self._arrived.clear()
+        self._listening = asyncio.get_running_loop().create_future()
+        self._deliver()
+        await self._listening
+
+    def _deliver(self) -> None:
+        if (listening := self._listening) is None or listening.done():
+            return
+        try:
             while self._inbox:
                 message = self._inbox.popleft()
                 if receive := self._retained if message.retain else self._receive:
                     receive(message.topic, bytes(message.payload))
+        except Exception as error:  # noqa: BLE001 - aiomqtt would take it for an outage
+            listening.set_exception(error)
 
 
 def _raise_if_cancelled() -> None:

@@ -130,6 +130,14 @@ async def test_messages_at_each_step_of_the_length_field_arrive(mosquitto):
     await asyncio.wait([task])
 
 
+async def test_a_receivers_error_is_not_taken_for_an_outage(mosquitto):
+    reporter, settings = Reporter("test", "unit", "boot"), MqttSettings(url=mosquitto.url)
+    link = Connection(settings, None, reporter.health, ["#"], lambda *_: 1 / 0)
+    link.publish(reporter.status())
+    with pytest.raises(ZeroDivisionError):
+        await link.run()
+
+
 @pytest.fixture
 def certificate(program, tmp_path):
     def make(name):
