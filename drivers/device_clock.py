@@ -16,6 +16,7 @@ _BUCKETS = 480
 _SETTLE_S = 4.0  # the mapping closes its distance to the fit in about this time
 _MAX_SLEW = 1e-3
 _CREDIBLE, _MAX_SLOPE = 0.01, 0.5  # errors of rate. A host's backlog can look like any
+_WARN_AFTER_S = 3.0  # one stall can tilt a shorter fit that far
 _EARLY_NS = NS // 4  # no arrival can be so far ahead of its prediction, unless a clock stepped
 _LATE_FOR_NS = NS  # a stalled host catches up sooner; a clock that had paused never does
 _STUCK_NS = NS // 10  # one reading for this long, while data go on arriving, is a stopped clock
@@ -40,7 +41,7 @@ class DeviceClock:
         # A stall can pass for a wrap of a short counter. The next arrival is then too early.
         self._early_ns = min(_EARLY_NS, (wrap_ns or 2 * _EARLY_NS) // 2)
         self._max_slew = max(_MAX_SLEW, rate_limit / 5)
-        self._credible, self._doubted = max(_CREDIBLE, 4 * rate_limit), False
+        self._credible, self._warned = max(_CREDIBLE, 4 * rate_limit), False
         self.anchor = 0  # counts fresh starts; never take an interval across one
         self.reset()
 
@@ -113,7 +114,8 @@ class DeviceClock:
         prior = self._rate_limit**2 / 3 if abs(slope) < 5 * u_fit else math.inf
         weight = 1 / (1 + u_fit**2 / prior)
         slope *= weight
-        doubt = self._doubt(slope)
+        doubt = abs(slope) if abs(slope) > self._credible else 0.0  # followed, but not trusted
+        self._warn(slope if doubt and span_s > _WARN_AFTER_S else 0.0)
         slope = max(-_MAX_SLOPE, min(_MAX_SLOPE, slope))
         intercept_s = min(y - slope * x for x, y in points)
         self._from_ns, self._to_ns = device_ns, self.utc_ns(device_ns - self._wraps_ns)
@@ -124,17 +126,14 @@ class DeviceClock:
         u_latency_s = self._latency_limit_s / math.sqrt(3)
         self.u_offset_s = math.hypot(u_latency_s, behind_s, above_s, doubt * span_s)
 
-    def _doubt(self, slope: float) -> float:
-        """A rate that no such clock has is followed, but all of its error counts as uncertain."""
-        doubted = abs(slope) > self._credible
-        if doubted or self._doubted:
+    def _warn(self, slope: float) -> None:
+        if slope or self._warned:  # another clock of the source may have set it
             message = (
                 f"data arrive {'slower' if slope > 0 else 'faster'} than the instrument's clock "
                 "runs, so their times are uncertain. Check its rate, and this PC's load"
             )
-            self._health.warn("clock rate", message if doubted else None)
-        self._doubted = doubted
-        return abs(slope) * doubted
+            self._health.warn("clock rate", message if slope else None)
+        self._warned = bool(slope)
 
 
 def _line_under(points: list[tuple[float, float]]) -> tuple[float, float]:

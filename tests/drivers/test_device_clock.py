@@ -61,15 +61,19 @@ def test_a_stall_that_passes_for_a_short_counters_wrap_is_put_right():
 
 
 @pytest.mark.parametrize(
-    "late_s",
-    [lambda t: np.maximum(3 - t, 0), lambda t: np.maximum(1 - t / 2, 0), lambda t: t / 20],
-    ids=["read at once", "shrinking", "growing"],
+    ("late_s", "lasting"),
+    [
+        pytest.param(lambda t: np.maximum(3 - t, 0), False, id="read at once"),
+        pytest.param(lambda t: np.maximum(0.3 - t, 0), False, id="a stall at the start"),
+        pytest.param(lambda t: 0.2 - t / 50, True, id="shrinking"),
+        pytest.param(lambda t: t / 20, True, id="growing"),
+    ],
 )
-def test_a_hosts_backlog_does_not_pass_for_a_well_known_rate(late_s):
+def test_a_hosts_backlog_does_not_pass_for_a_well_known_rate(late_s, lasting):
     health, true_s, warned = Health(), np.arange(0, 10, 0.02), False
     clock = DeviceClock(health)
     for device_s, arrival_s in zip(true_s, true_s + late_s(true_s), strict=True):
         clock.observe(round(device_s * 1e9), HOST_NS + round(arrival_s * 1e9))
         assert clock.rate >= 0.5 and abs(clock.rate - 1) <= 2 * clock.u_rate
         warned |= "this PC's load" in health.warnings.get("clock rate", "")
-    assert warned
+    assert warned == lasting
