@@ -79,7 +79,7 @@ class Epochs:
                 self._epoch.timed_by = report
         if epoch := self._epoch:
             epoch.reports.setdefault(report.kind, report)
-            epoch.has_speed |= "speed_mps" in report.fields
+            epoch.has_speed = epoch.has_speed or "speed_mps" in report.fields
             if epoch.has_speed and (report.kind in _WHOLE or self._has_the_usual(epoch)):
                 fixes += self.end()
         return fixes
@@ -151,18 +151,26 @@ class Epochs:
         has_fix = speed.valid if speed and speed.kind in _JUDGE_THEMSELVES else merged.valid
         if not (has_fix and speed):
             flags += ("no_speed" if has_fix else "no_fix",)
-            fields = {"speed_mps": None} | fields
         if of_day_ns >= DAY_NS:  # second 60 has no number of its own
             flags += ("leap_second",)
             of_day_ns = DAY_NS - 1
         return Fix(
             utc_ns=Utc(day_ns + of_day_ns),
             clock="gnss",
-            u_time_s=timed_by.u_time_s if UNTIMED.isdisjoint(flags) else None,
+            u_time_s=timed_by.u_time_s if not flags or UNTIMED.isdisjoint(flags) else None,
             valid=has_fix and speed is not None,
             flags=tuple(sorted(set(flags))) if flags else (),
             speed_from=speed.kind if speed else None,
-            **fields,
+            # Named one by one, since ** would take a tenth of the time of all the decoding.
+            speed_mps=fields.get("speed_mps"),
+            speed_resolution_mps=fields.get("speed_resolution_mps"),
+            speed_accuracy_mps=fields.get("speed_accuracy_mps"),
+            latitude_deg=fields.get("latitude_deg"),
+            longitude_deg=fields.get("longitude_deg"),
+            height_m=fields.get("height_m"),
+            heading_deg=fields.get("heading_deg"),
+            position_accuracy_m=fields.get("position_accuracy_m"),
+            satellites=fields.get("satellites"),
         )
 
 

@@ -19,8 +19,7 @@ import msgspec
 MAX_SENTENCE_BYTES = 1024
 MAX_UBX_BYTES = 8192
 
-_STARTS = b"$\xb5\xd3"
-_START = re.compile(b"[%s]" % _STARTS)
+_START = re.compile(b"[$\xb5\xd3]")
 # Most of a typical log, and of no use to us, so a whole run of them is passed over at once.
 _SATELLITE_LISTS = re.compile(rb"(?:\$G[A-Z]GS[AV],[-,.0-9A-Z]{0,200}\*[0-9A-F]{2}\r?\n)+")
 _SENTENCE = re.compile(
@@ -56,12 +55,9 @@ class Ubx(msgspec.Struct, frozen=True, gc=False):
     payload: bytes
 
 
-class _Rtcm:
-    pass
-
-
-# A frame and where it ends; a counter's name for a false start; or None while it is incomplete.
-_Found = tuple[Sentence | Ubx | _Rtcm, int] | str | None
+# A frame (None for RTCM, which is not read) and where it ends; a counter's name for a false start;
+# or None while it is incomplete.
+_Found = tuple[Sentence | Ubx | None, int] | str | None
 
 
 class Framer:
@@ -72,33 +68,32 @@ class Framer:
     def feed(self, data: bytes, mark: str = "") -> list[Sentence | Ubx]:
         buffer, at = self._buffer + data, 0
         frames: list[Sentence | Ubx] = []
-        while True:
-            if at < len(buffer) and buffer[at] not in _STARTS:
+        while at < len(buffer):
+            if (first := buffer[at]) not in _FRAMES:
                 match = _START.search(buffer, at)
                 start = match.start() if match else len(buffer)
                 if skipped := len(buffer[at:start].translate(None, b"\r\n")):
                     self._counters["skipped_bytes"] += skipped
                 at = start
-            if at == len(buffer):
-                break
-            if buffer[at] == 0x24 and (run := _SATELLITE_LISTS.match(buffer, at)):
+                continue
+            if first == 0x24 and (run := _SATELLITE_LISTS.match(buffer, at)):
                 self._counters["other_messages"] += buffer.count(b"$", at, run.end())
                 at = run.end()
                 continue
-            found = _FRAMES[buffer[at]](buffer, at)
+            found = _FRAMES[first](buffer, at)
             if found is None:
                 if not _give_up(buffer, at, mark):
                     break
                 found = "cut_messages"
-            if isinstance(found, str):
-                self._counters[found] += 1
-                at += 1
-            else:
+            if isinstance(found, tuple):
                 frame, at = found
-                if isinstance(frame, _Rtcm):
+                if frame is None:
                     self._counters["rtcm_frames"] += 1
                 else:
                     frames.append(frame)
+            else:
+                self._counters[found] += 1
+                at += 1
         self._buffer = buffer[at:]
         return frames
 
@@ -172,7 +167,7 @@ def _rtcm_at(buffer: bytes, start: int) -> _Found:
     crc = 0
     for byte in buffer[start:end]:
         crc = (crc << 8 & 0xFFFFFF) ^ _CRC_24Q[crc >> 16 ^ byte]
-    return "skipped_bytes" if crc else (_Rtcm(), end)
+    return "skipped_bytes" if crc else (None, end)
 
 
 def _crc_24q(byte: int) -> int:

@@ -49,9 +49,7 @@ class StreamDecoder:
         for frame in self._framer.feed(chunk.data, chunk.mark):
             self._framed = True
             try:
-                records += (
-                    self._sentence(frame) if isinstance(frame, Sentence) else self._ubx(frame)
-                )
+                records += self._ubx(frame) if isinstance(frame, Ubx) else self._sentence(frame)
             except ValueError:
                 self._health.count("malformed_messages")
         if chunk.mark == "pause":
@@ -121,7 +119,7 @@ class StreamDecoder:
         self._any_record |= bool(records)
         for fix in records:
             if isinstance(fix, Fix):
-                self._any_speed |= fix.valid
+                self._any_speed = self._any_speed or fix.valid
                 if fix.u_time_s is None or "time_step" in fix.flags:
                     epochs_ns.clear()
                 if fix.u_time_s is not None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 from drivers.bounds import LARGEST_READING
@@ -44,7 +45,7 @@ class Assembler:
         self._gap = False
         self._ready: list[Record] = []
         self._now_ns = 0
-        self.samples = 0
+        self.samples = self._counted = 0
 
     def add(self, stamp: Stamp, values: Values) -> None:
         self._now_ns = stamp.utc_ns
@@ -68,10 +69,13 @@ class Assembler:
             self._end_block()
         if chunk.mark == "close":
             self.mark_gap()
+        if self.samples > self._counted:
+            self._health.count("samples", self.samples - self._counted)
+            self._counted = self.samples
         waiting = [group.waiting_ns for group in self._groups.values()]
         waiting += [stamp.utc_ns for stamp, _ in self._block[:1]]
         until_ns = min((time_ns for time_ns in waiting if time_ns is not None), default=math.inf)
-        ready = sorted(self._ready, key=lambda record: record.utc_ns)
+        ready = sorted(self._ready, key=attrgetter("utc_ns"))
         self._ready = [record for record in ready if until_ns < record.utc_ns <= self._now_ns]
         return [record for record in ready if not until_ns < record.utc_ns <= self._now_ns]
 
@@ -80,20 +84,12 @@ class Assembler:
             channel = self._channels[quantity]
             numbers, fault = _convert(channel, values)
             self.samples += 1
-            self._health.counters["samples"] += 1
             if fault:
                 self._health.count("invalid_samples")
             if quantity == "acceleration":
                 self._extend_block(stamp, numbers, fault)
-                continue
-            mean = None if fault else math.fsum(numbers) / len(numbers)
-            fields = _common(stamp, fault)
-            fields["device_time_ns"] = stamp.raw_ns
-            if quantity == "speed":
-                step = channel.inputs[0].resolution if channel.inputs[0] else None
-                self._ready.append(Speed(**fields, speed_mps=mean, speed_resolution_mps=step))
             else:
-                self._ready.append(Temperature(**fields, temperature_c=mean))
+                self._ready.append(_reading(quantity, channel, stamp, numbers, fault))
 
     def _extend_block(self, stamp: Stamp, numbers: list[float], fault: str) -> None:
         last = self._last or stamp
@@ -101,7 +97,7 @@ class Assembler:
             self._health.count("time_steps_back")
         elif self._last and stamp.utc_ns == last.utc_ns and stamp.clock == "logger":
             self._health.count("repeated_times")
-        if stamp.utc_ns < last.utc_ns or (stamp.anchor, stamp.clock) != (last.anchor, last.clock):
+        if stamp.utc_ns < last.utc_ns or stamp.anchor != last.anchor or stamp.clock != last.clock:
             self.mark_gap()
         block = self._block
         if block and (fault != self._block_fault or stamp.utc_ns - block[0][0].utc_ns >= BLOCK_NS):
@@ -118,19 +114,23 @@ class Assembler:
             return
         stamps, rows = zip(*self._block, strict=True)
         channel, first = self._channels["acceleration"], stamps[0]
-        fields = _common(first, self._block_fault)
-        fields["flags"] += (GAP,) * self._gap + (COUNTS,) * channel.counts
-        fields.update(zip(self._axes, zip(*rows, strict=True), strict=False))
+        flags = _flags(first, self._block_fault) + (GAP,) * self._gap + (COUNTS,) * channel.counts
+        axes: dict[str, Any] = dict(zip(self._axes, zip(*rows, strict=True), strict=False))
         forward, pitch = channel.inputs[0], channel.inputs[4]
         self._ready.append(
             Acceleration(
-                **fields,
+                utc_ns=Utc(first.utc_ns),
+                clock=first.clock,
+                u_time_s=first.u_time_s,
+                valid=not self._block_fault,
+                flags=flags,
                 offsets_ns=tuple([stamp.utc_ns - first.utc_ns for stamp in stamps]),
                 raw_stamps_ns=tuple([stamp.raw_ns for stamp in stamps]),
                 resolution_mps2=forward.resolution if forward else None,
                 resolution_radps=pitch.resolution if pitch else None,
                 u_stamp_s=first.u_stamp_s,
                 u_rate=first.u_rate,
+                **axes,
             )
         )
         self._block, self._gap = [], False
@@ -155,11 +155,34 @@ def _convert(channel: Channel, values: Values) -> tuple[list[float], str]:
     return numbers, ""
 
 
-def _common(stamp: Stamp, fault: str) -> dict[str, Any]:
-    return {
-        "utc_ns": Utc(stamp.utc_ns),
-        "clock": stamp.clock,
-        "u_time_s": stamp.u_time_s,
-        "valid": not fault,
-        "flags": (fault,) * bool(fault) + ("untraceable",) * (stamp.u_time_s is None),
-    }
+def _reading(
+    quantity: str, channel: Channel, stamp: Stamp, numbers: list[float], fault: str
+) -> Speed | Temperature:
+    """The fields that records share are named in each, since ** doubles the cost of making one."""
+    mean = None if fault else math.fsum(numbers) / len(numbers)
+    utc_ns, flags = Utc(stamp.utc_ns), _flags(stamp, fault)
+    if quantity == "speed":
+        return Speed(
+            utc_ns=utc_ns,
+            clock=stamp.clock,
+            u_time_s=stamp.u_time_s,
+            valid=not fault,
+            flags=flags,
+            device_time_ns=stamp.raw_ns,
+            speed_mps=mean,
+            speed_resolution_mps=channel.inputs[0].resolution if channel.inputs[0] else None,
+        )
+    return Temperature(
+        utc_ns=utc_ns,
+        clock=stamp.clock,
+        u_time_s=stamp.u_time_s,
+        valid=not fault,
+        flags=flags,
+        device_time_ns=stamp.raw_ns,
+        temperature_c=mean,
+    )
+
+
+def _flags(stamp: Stamp, fault: str) -> tuple[str, ...]:
+    flags = ("untraceable",) if stamp.u_time_s is None else ()
+    return (fault, *flags) if fault else flags

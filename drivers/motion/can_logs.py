@@ -63,8 +63,8 @@ def read_log(path: Path, zone: str | None, health: Health) -> Iterator[bytes]:
     else:
         yield from blocks
         return
-    while batch := list(islice(frames, _BATCH)):
-        yield "".join(map(to_candump, batch)).encode()
+    while batch := "".join(map(to_candump, islice(frames, _BATCH))):
+        yield batch.encode()
 
 
 def _lines(blocks: Iterator[bytes], health: Health) -> Iterator[str]:

@@ -55,7 +55,7 @@ class _Wanted(msgspec.Struct, frozen=True):
     scale: float
     offset: float
     faults: dict[float, str]  # raw values that are no measurement
-    highest: float  # of the raw values that are one
+    highest: int | None  # of the raw values that are one
 
 
 class Signals:
@@ -107,7 +107,8 @@ class Signals:
         values: dict[str, Value] = {}
         for each in wanted:
             if (number := each.read(data)) is not None:
-                fault = "not_available" if number > each.highest else each.faults.get(number)
+                beyond = each.highest is not None and number > each.highest
+                fault = "not_available" if beyond else each.faults.get(number)
                 values[each.name] = fault or number * each.scale + each.offset
         if not values:
             self._health.count("unused_frames")
@@ -137,7 +138,7 @@ def _is_obd_reply(frame: Frame) -> bool:
 
 def _want(name: str, read: Reader, signal: Signal, quantity: str, j1939: bool) -> _Wanted:
     faults: dict[float, str] = {}
-    highest, bits = float("inf"), signal.length
+    highest, bits = None, signal.length
     if quantity and bits >= 8 and not signal.is_float:
         if quantity in ("acceleration", "angular_rate"):
             lowest = -(1 << bits - 1) if signal.is_signed else 0
