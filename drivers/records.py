@@ -52,6 +52,11 @@ class Record(Message, frozen=True, kw_only=True):
     def usable(self) -> bool:
         return self.valid and (not self.flags or UNTIMED.isdisjoint(self.flags))
 
+    @property
+    def samples_bytes(self) -> int:
+        """Roughly the memory that a block's samples take, for limits on records that wait."""
+        return 0
+
 
 class SpeedReading(Record, frozen=True, kw_only=True):
     """What a fix and a speed share: either can be a meter or a reference."""

@@ -16,7 +16,7 @@ from drivers.records import Edge, Record, Status
 from drivers.source import Health
 from drivers.utc import Utc
 
-HELD_RECORDS = 20_000  # of one stream; any more are asked for again
+HELD_RECORDS, HELD_BYTES = 20_000, 64 * 2**20  # of one stream; any more are asked for again
 HISTORY_STATUSES = 4 * 3600  # an hour: a processor that joins later starts from the present
 _RUNS = 8
 _ROUNDS_TO_GIVE_UP, _ROUNDS_BETWEEN_REQUESTS = 2, 3
@@ -26,9 +26,22 @@ _ROUNDS_TO_GIVE_UP, _ROUNDS_BETWEEN_REQUESTS = 2, 3
 class _Stream:
     next: int = 0
     held: dict[int, Record] = field(default_factory=dict)
+    held_bytes: int = 0
     announced: int = 0  # how many the latest status counts
     total: int | None = None
     stalled: tuple[int, int] = (-1, 0)  # at which number, and for how many rounds
+
+    def hold(self, record: Record) -> None:
+        has_room = len(self.held) < HELD_RECORDS and self.held_bytes < HELD_BYTES
+        if record.seq not in self.held and (has_room or record.seq == self.next):
+            self.held[record.seq] = record
+            self.held_bytes += record.samples_bytes
+
+    def pop(self) -> Record | None:
+        if record := self.held.pop(self.next, None):
+            self.next += 1
+            self.held_bytes -= record.samples_bytes
+        return record
 
 
 @dataclass
@@ -81,8 +94,7 @@ class Inbox:
         if run and isinstance(record, Status):
             self._take_status(run, record)
         elif run and record.seq >= (stream := run.streams[record.kind]).next:
-            if len(stream.held) < HELD_RECORDS or record.seq == stream.next:
-                stream.held[record.seq] = record
+            stream.hold(record)
         else:
             self._health.count("repeated_records")
 
@@ -106,8 +118,7 @@ class Inbox:
         for kind, stream in next(iter(self._runs.values())).streams.items() if self._runs else ():
             if stream.held and not self._patient:
                 self._skip(kind, stream, min(stream.held))
-            while record := stream.held.pop(stream.next, None):
-                stream.next += 1
+            while record := stream.pop():
                 if isinstance(record, Edge) and self._lost_edges:
                     lost, self._lost_edges = record.lost_before + self._lost_edges, 0
                     record = msgspec.structs.replace(record, lost_before=lost)

@@ -14,7 +14,7 @@ from drivers.utc import NS
 TICK_NS = NS // 10
 TICKING_NS = 600 * NS  # after the last record; by then nothing is left to time out
 STEP_NS = 60 * NS  # a record further back than this is not late: its clock has stepped
-MAX_WAITING = 200_000
+MAX_WAITING, MAX_WAITING_BYTES = 200_000, 256 * 2**20
 
 _EDGE_DISORDER_NS = 3 * NS // 2  # a receiver reports an epoch's edges line by line
 _STREAM_OF = {"fix": "speed"}  # a meter sends one or the other
@@ -28,7 +28,7 @@ class Merge:
             for kind in kinds
         }
         self._waiting: list[tuple[int, str, str, int, Record]] = []
-        self._arrivals = 0
+        self._arrivals = self._waiting_bytes = 0
         self._latest = dict.fromkeys(inputs, 0)  # each source's, leaving out its end
         self._record_ns: int | None = None  # the last released
         self._released_ns = 0  # the last record or tick
@@ -60,6 +60,7 @@ class Merge:
         if utc_ns < max(self._reached[stream], self._released_ns) or "late" in record.flags:
             return dropped + 1
         self._arrivals += 1
+        self._waiting_bytes += record.samples_bytes
         heapq.heappush(self._waiting, (utc_ns, source, record.kind, self._arrivals, record))
         if timed:
             self._reach(stream, utc_ns - _EDGE_DISORDER_NS * isinstance(record, Edge))
@@ -80,8 +81,13 @@ class Merge:
     def release(self) -> Iterator[Record | int]:
         """Records and ticks, as far as all sources have got."""
         until_ns, waiting = min(self._reached.values()), self._waiting
-        while waiting and (waiting[0][0] < until_ns or len(waiting) > MAX_WAITING):
+        while waiting and (
+            waiting[0][0] < until_ns
+            or len(waiting) > MAX_WAITING
+            or self._waiting_bytes > MAX_WAITING_BYTES
+        ):
             record = heapq.heappop(waiting)[-1]
+            self._waiting_bytes -= record.samples_bytes
             yield from self._ticks(record.utc_ns)
             self._record_ns = self._released_ns = record.utc_ns
             yield record
@@ -91,6 +97,7 @@ class Merge:
         """The source's clock was ahead, and has come back."""
         before = len(self._waiting)
         self._waiting = sorted(entry for entry in self._waiting if entry[1] != source)
+        self._waiting_bytes = sum(entry[-1].samples_bytes for entry in self._waiting)
         self._reached |= {stream: -math.inf for stream in self._reached if stream[0] == source}
         self._latest[source] = 0
         return before - len(self._waiting)

@@ -51,6 +51,10 @@ class Waveform(Record, frozen=True, kw_only=True, tag="waveform"):
         return np.frombuffer(self.data or b"", DTYPES[self.sample_type]).reshape(-1, self.channels)
 
     @property
+    def samples_bytes(self) -> int:
+        return len(self.data or b"")
+
+    @property
     def end_ns(self) -> int:
         return self.utc_ns + round(len(self.samples) / self.rate_hz * NS)
 

@@ -40,6 +40,10 @@ class Acceleration(Record, frozen=True, kw_only=True, tag="acceleration"):
             raise msgspec.ValidationError("each axis needs one value for each of `offsets_ns`")
 
     @property
+    def samples_bytes(self) -> int:
+        return 256 * len(self.offsets_ns)  # eight Python numbers each
+
+    @property
     def axes(self) -> tuple[tuple[float, ...], ...]:
         return (
             self.forward_mps2,
