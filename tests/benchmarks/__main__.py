@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 BESIDE_PEERS = ["latency", "result_latency", "gnss_decoding", "can_logs", "full_station"]
-ARGUMENTS = {"full_station": ["1800", "60 2", "60 4", "60 10"]}  # a run each
+ARGUMENTS = {"full_station": ["1800", "60 2", "60 4", "60 10", "60 20", "60 40"]}  # a run each
 
 
 def main(chosen):
