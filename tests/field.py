@@ -212,7 +212,12 @@ async def fault_run(folder, mosquitto, faults, seed, longest_cut_s, pause_s=2.0)
         "processor": status["counters"],
         "live": live,
         "replay": replay,
-        "tracebacks": [line for child in children for line in child.errors if "Traceback" in line],
+        "tracebacks": [
+            child.errors[max(number - 3, 0) : number + 60]
+            for child in children
+            for number, line in enumerate(child.errors)
+            if "Traceback" in line
+        ],
     }
 
 

@@ -45,6 +45,7 @@ class Clients:
         paho = client._client  # noqa: SLF001
         paho.on_message = lambda _client, _data, message: take(message)
         paho.disable_logger()
+        _write_while_open(paho)
 
         def read(max_packets: int = 1) -> MQTTErrorCode:
             code = PahoClient.loop_read(paho, max_packets)
@@ -152,6 +153,20 @@ def _packet(topic: str, payload: bytes, retain: bool) -> bytes:
         header.append(length & 0x7F | 0x80)
         length >>= 7
     return bytes((*header, length, *divmod(len(name), 256))) + name + payload
+
+
+def _write_while_open(paho: PahoClient) -> None:
+    """aiomqtt starts to watch for room to write a turn later, when the socket may have closed."""
+    loop = asyncio.get_running_loop()
+
+    def watch(connection: Any) -> None:
+        if paho.socket() is connection and paho.want_write():
+            loop.add_writer(connection.fileno(), paho.loop_write)
+
+    def register(_client: PahoClient, _data: object, connection: Any) -> None:
+        loop.call_soon_threadsafe(watch, connection)  # the thread that connects calls this too
+
+    paho.on_socket_register_write = register
 
 
 def _hang_up(paho: PahoClient) -> None:

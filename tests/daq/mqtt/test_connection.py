@@ -196,3 +196,20 @@ async def test_a_client_certificate(program, certificate, tmp_path):
         assert (await echo(url, 2, ca_file=own, cert_file=client, key_file=client_key))[0] == [0, 1]
         _, health = await echo(url, 2, ca_file=own)
     assert "cert_file" in health.warnings["broker"]
+
+
+async def test_a_write_in_the_turn_that_finds_the_broker_dead_is_only_an_outage(mosquitto, caplog):
+    reporter, back = Reporter("test", "unit", "boot"), asyncio.Event()
+    link = Connection(MqttSettings(url=mosquitto.url), None, reporter.health, [], print)
+    task = asyncio.create_task(link.run())
+    await link.connected.wait()
+    await asyncio.sleep(0)
+    link.on_connect = back.set
+    mosquitto.__exit__()
+    for _ in range(3):  # before the loop reads the socket's end, and in the same turn
+        asyncio.get_running_loop().call_soon(link.publish, reporter.status())
+    mosquitto.__enter__()
+    await back.wait()
+    task.cancel()
+    await asyncio.wait([task])
+    assert not caplog.records
