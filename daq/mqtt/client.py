@@ -160,7 +160,8 @@ def _write_while_open(paho: PahoClient) -> None:
     loop = asyncio.get_running_loop()
 
     def watch(connection: Any) -> None:
-        if paho.socket() is connection and paho.want_write():
+        still_open = paho.socket() is connection
+        if still_open and paho.want_write():
             loop.add_writer(connection.fileno(), paho.loop_write)
 
     def register(_client: PahoClient, _data: object, connection: Any) -> None:
