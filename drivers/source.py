@@ -71,6 +71,10 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, tag_field="driver"):
         """With every path taken from the station file's folder."""
         return msgspec.structs.replace(self, file=str(folder / self.file)) if self.file else self
 
+    def gives(self) -> frozenset[str] | None:
+        """The kinds of record that it can give. None does not say, so any use is allowed."""
+        return None
+
     def decoder(self, health: Health) -> Decoder:
         raise TypeError(f"{type(self).__name__} has no decoder")
 

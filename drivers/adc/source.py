@@ -65,6 +65,9 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
         of_day = self.start - midnight - offset
         return date_ns(self.start.date()) + of_day // datetime.timedelta(microseconds=1) * 1000
 
+    def gives(self) -> frozenset[str]:
+        return frozenset({"waveform", "temperature"})
+
     def decoder(self, health: Health) -> Decoder:
         return AdcDecoder(self, health)
 

@@ -40,6 +40,9 @@ class GnssSource(LinkedSource, frozen=True, kw_only=True, tag="gnss"):
         if self.date:
             date_ns(self.date)
 
+    def gives(self) -> frozenset[str]:
+        return frozenset({"fix", "edge"})
+
     def decoder(self, health: Health) -> Decoder:
         return GnssDecoder(self, health)
 

@@ -93,6 +93,9 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
             return LinkedSource(port=port, baud=int(baud))
         return LinkedSource(port=str(self.channel), baud=self.baud)
 
+    def gives(self) -> frozenset[str]:
+        return self.mapping.kinds
+
     def decoder(self, health: Health) -> Decoder:
         path = self.dbc or ""
         database = load_dbc(self.dbc_text or 'VERSION ""', path)

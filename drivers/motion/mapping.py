@@ -81,6 +81,11 @@ class Mapping:
     def tables(self) -> dict[str, Axes | Scalar]:
         return {quantity: table for quantity, table in vars(self).items() if table}
 
+    @property
+    def kinds(self) -> frozenset[str]:
+        """The kinds of record that its tables make. Angular rates travel with accelerations."""
+        return frozenset(self.tables) - {"angular_rate"}
+
     def check(self) -> None:
         """Raises ValueError for tables that cannot work."""
         if not self.tables:

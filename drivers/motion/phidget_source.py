@@ -46,6 +46,9 @@ class PhidgetSource(Source, frozen=True, kw_only=True, tag="phidget"):
     def read(self, health: Health) -> Iterator[Chunk]:
         return self._as_text().read(health)
 
+    def gives(self) -> frozenset[str]:
+        return self.mapping.kinds
+
     def decoder(self, health: Health) -> Decoder:
         if self.file:
             return self._as_text().decoder(health)

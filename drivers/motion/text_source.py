@@ -57,6 +57,9 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
     def mapping(self) -> Mapping:
         return Mapping(self.acceleration, self.angular_rate, self.speed, self.temperature)
 
+    def gives(self) -> frozenset[str]:
+        return self.mapping.kinds
+
     def decoder(self, health: Health) -> Decoder:
         table, names = self._table() if self.file else None, tuple(self.mapping.names())
 

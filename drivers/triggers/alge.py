@@ -43,6 +43,9 @@ class AlgeSource(LinkedSource, frozen=True, kw_only=True, tag="alge"):
         if self.date:
             date_ns(self.date)
 
+    def gives(self) -> frozenset[str]:
+        return frozenset({"edge"})
+
     def decoder(self, health: Health) -> Decoder:
         return AlgeDecoder(self, health)
 

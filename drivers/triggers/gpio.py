@@ -35,6 +35,9 @@ class GpioSource(Source, frozen=True, kw_only=True, tag="gpio"):
         if bool(self.chip) == bool(self.file) or (self.chip and not self.lines):
             raise ValueError("give either 'chip' (such as /dev/gpiochip0) and 'lines', or 'file'")
 
+    def gives(self) -> frozenset[str]:
+        return frozenset({"edge"})
+
     def decoder(self, health: Health) -> Decoder:
         return GpioDecoder(self, health)
 

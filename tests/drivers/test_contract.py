@@ -53,6 +53,12 @@ def test_records_come_in_order_and_survive_the_wire(case, tmp_path):
 
 
 @cases()
+def test_it_gives_only_the_kinds_that_it_declares(case, tmp_path):
+    source = case.make(tmp_path)
+    assert {record.kind for record in decode_file(source, Health())} <= source.gives()
+
+
+@cases()
 def test_settings_survive_a_recording(case, tmp_path):
     source = case.make(tmp_path)
     table = msgspec.json.decode(msgspec.json.encode(source))
