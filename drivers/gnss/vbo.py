@@ -1,12 +1,13 @@
-"""Racelogic VBO logs to fixes. Positions are in minutes, and longitude is positive west."""
+"""Racelogic VBO logs to fixes and edges. Positions are in minutes, positive north and west."""
 
 import re
 
 from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
+from drivers.gnss import vbox
 from drivers.gnss.timeline import Timeline
 from drivers.lines import Lines
-from drivers.records import Fix
+from drivers.records import Edge, Fix, Record
 from drivers.source import Chunk, Health
 from drivers.text import decode
 from drivers.units import find_unit
@@ -14,7 +15,15 @@ from drivers.utc import DAY_NS, NS, Utc, midnight_ns, nearest_day, time_of_day_n
 
 _MAX_LINE_BYTES = 65_536
 _SIGNS = re.compile(rb"(?i)\[(header|column names)\]")
-_DAY_FIRST = re.compile(r"(?<!\d)(\d\d?)[/.-](\d\d?)[/.-](\d{4})(?!\d)")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
+_NAMED_MONTHS = (
+    re.compile(rf"(?<!\d)(?P<day>\d\d?)[ /.-]*{_MONTH}[ /.,-]*(?P<year>\d{{4}}|\d\d)(?![\d:])"),
+    re.compile(rf"{_MONTH}[ .]*(?P<day>\d\d?)[ ,]+(?P<year>\d{{4}})(?!\d)"),
+)
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)(?!\d)")
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ?(?:([ap])\.?m\b)?")
+_EVENT = re.compile(r"(?:trigger_?)?event[-_]?(\d?)(?:_?time)?")
 _YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})[/.-]?(\d\d)[/.-]?(\d\d)(?!\d)")
 _TIME = re.compile(r"\+?(\d{1,6})(?:\.(\d*))?")
 _VELOCITY = re.compile(r"(?:velocity|speed)[\s;,(\[]+([\w/]+)")
@@ -24,8 +33,9 @@ _ALIASES = {
     "latitude": "lat",
     "satellites": "sats",
     "speed": "velocity",
+    "solution-type": "solution_type",
+    "solutiontype": "solution_type",
 }
-_SATELLITES = 0x3F  # the bits above are the brake trigger and DGPS
 
 
 def is_vbo(head: bytes) -> bool:
@@ -37,6 +47,8 @@ class VboDecoder:
         self._health, self._file = health, file
         self._lines = Lines(health, _MAX_LINE_BYTES)
         self._timeline = Timeline(health)
+        self._triggers = vbox.Triggers(health)
+        self._events: dict[str, int] = {}  # the line of each event column
         self._section = ""
         self._day_ns = first_day_ns
         self._created_ns: int | None = None  # the header's time of day
@@ -46,11 +58,11 @@ class VboDecoder:
         self._columns: dict[str, int] = {}
         self._width = 0  # of the last row
 
-    def feed(self, chunk: Chunk) -> list[Fix]:
+    def feed(self, chunk: Chunk) -> list[Record]:
         lines = self._lines.feed(chunk.data) + (
             self._lines.close() if chunk.mark == "close" else []
         )
-        fixes = []
+        records: list[Record] = []
         for number, line in lines:
             text = decode(line).strip().rstrip(";, \t").lower()  # a spreadsheet pads its rows
             if not text:
@@ -63,14 +75,14 @@ class VboDecoder:
                 self._header_line(text)
             else:
                 try:
-                    fixes.append(self._timeline.check(self._row(text)))
+                    records += self._row(text)
                 except ValueError:
                     self._health.count("malformed_rows")
                     self._health.warn("row", f"line {number} is cut or malformed, and was skipped")
         if chunk.mark == "close" and self._last_ns is None:
             remedy = "Rows under [data] hold numbers between spaces, with the time as HHMMSS.SS."
             raise InputError(self._file, "has no data row that can be read", remedy)
-        return fixes
+        return records
 
     def _header_line(self, text: str) -> None:
         if not self._section and self._day_ns is None:
@@ -88,21 +100,28 @@ class VboDecoder:
             )
 
     def _read_date(self, text: str) -> None:
-        if match := _DAY_FIRST.search(text):
-            day, month, year = map(int, match.groups())
-        elif match := _YEAR_FIRST.search(text):
-            year, month, day = map(int, match.groups())
-        else:
+        if not (date := _date_in(text)):
             return
         try:
-            self._day_ns = midnight_ns(year, month, day)
+            self._day_ns = midnight_ns(*date)
         except ValueError:
             return
-        if clock := re.search(r"(\d\d?):(\d\d)", text):
-            self._created_ns = (int(clock[1]) * 60 + int(clock[2])) * 60 * NS
+        if not (clock := _CLOCK.search(text)):
+            return
+        hour = int(clock[1]) % 12 + 12 * (clock[3] == "p") if clock[3] else int(clock[1])
+        self._created_ns = (hour * 60 + int(clock[2])) * 60 * NS
+        year, month, day = date
+        if clock[3] and day <= 12 and day != month and _YEAR_LAST.search(text):
+            self._health.warn(
+                "date",
+                f"its date was read with the day first, as {year}-{month:02d}-{day:02d}, but its "
+                "12-hour clock suggests the American order. If so, give the day with --date",
+            )
 
     def _check_header(self, number: int) -> None:
         self._columns = {name: index for index, name in reversed(list(enumerate(self._names)))}
+        events = filter(None, map(_EVENT.fullmatch, self._names))
+        self._events = {event[0]: int(event[1] or 1) for event in events}
         for missing, cause, remedy in (
             (
                 self._day_ns is None,
@@ -123,7 +142,7 @@ class VboDecoder:
             if missing:
                 raise InputError(self._file, cause, remedy, f"line {number}")
 
-    def _row(self, text: str) -> Fix:
+    def _row(self, text: str) -> list[Record]:
         cells = text.replace(";", " ").replace(", ", " ").replace(",", ".").split()
         if len(cells) == 1:
             cells = text.split(",")
@@ -144,18 +163,19 @@ class VboDecoder:
         hour, rest = divmod(int(time[1]), 10_000)
         of_day_ns = time_of_day_ns(hour, *divmod(rest, 100), time[2] or "")
         count = number("sats")
-        satellites = None if count is None else int(count) & _SATELLITES
-        unit_mps, valid = self._unit_mps or 1.0, satellites != 0
-        flags = (
-            ("untraceable",) + ("no_fix",) * (not valid) + ("leap_second",) * (of_day_ns >= DAY_NS)
-        )
-        return Fix(
+        satellites = None if count is None else int(count) & vbox.SATELLITE_BITS
+        valid, flags = vbox.judge(satellites, number("solution_type"))
+        if of_day_ns >= DAY_NS:
+            flags += ("leap_second",)
+        unit_mps = self._unit_mps or 1.0
+        events = [(line, number(name), name) for name, line in self._events.items()]
+        fix = Fix(
             clock="logger",  # some log GPS time or a user's offset, and call it UTC
             u_time_s=None,
             valid=valid,
-            flags=flags,
+            flags=("untraceable", *flags),
             speed_mps=number("velocity", unit_mps),
-            speed_resolution_mps=10.0 ** -len(values["velocity"].partition(".")[2]) * unit_mps,
+            speed_resolution_mps=_step(values["velocity"]) * unit_mps,
             latitude_deg=number("lat", 1 / 60),
             longitude_deg=number("long", -1 / 60),
             height_m=number("height"),
@@ -164,6 +184,13 @@ class VboDecoder:
             speed_from="VBO",
             utc_ns=self._date(min(of_day_ns, DAY_NS - 1)),
         )
+        self._triggers.sample(fix.utc_ns)
+        edges: list[Edge] = []
+        for line, value, name in events:
+            edges += self._triggers.event(line, value or 0, _step(values[name]) if value else 0)
+        if count is not None and 1 not in self._events.values():
+            edges += self._triggers.level(bool(int(count) & vbox.TRIGGER_BIT))
+        return [*sorted(edges, key=lambda edge: edge.utc_ns), self._timeline.check(fix)]
 
     def _date(self, of_day_ns: int) -> Utc:
         day_ns = self._day_ns or 0
@@ -173,3 +200,24 @@ class VboDecoder:
             day_ns = nearest_day(of_day_ns, day_ns + self._created_ns)
         self._last_ns = day_ns + of_day_ns
         return Utc(self._last_ns)
+
+
+def _date_in(text: str) -> tuple[int, int, int] | None:
+    """Year, month and day. The format puts the day first, unless that would give no date."""
+    if match := _YEAR_LAST.search(text):
+        day, month, year = map(int, match.groups())
+        if month > 12:
+            day, month = month, day
+    elif match := _NAMED_MONTHS[0].search(text) or _NAMED_MONTHS[1].search(text):
+        day, month, year = int(match["day"]), _MONTHS.index(match["month"]) + 1, int(match["year"])
+    elif match := _YEAR_FIRST.search(text):
+        year, month, day = map(int, match.groups())
+    else:
+        return None
+    return year + 2000 if year < 100 else year, month, day
+
+
+def _step(number: str) -> float:
+    """What one unit of its last digit is worth."""
+    digits, _, exponent = number.partition("e")
+    return 10.0 ** (max(min(int(exponent or 0), 9), -99) - len(digits.partition(".")[2]))
