@@ -54,6 +54,10 @@ class Health:
         else:
             self.warnings[topic] = message
 
+    def file_is_damaged(self, how: str = "is cut short") -> None:
+        self.count("damaged_files")
+        self.warn("file", f"the log {how}; whatever followed that point is lost")
+
 
 class Decoder(Protocol):
     """Bytes in, records out, in order of time. It does no I/O and reads no clock."""
@@ -87,7 +91,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, tag_field="driver"):
 
     def read(self, health: Health) -> Iterator[Chunk]:
         """The whole of `file`, in chunks of bounded size."""
-        return map(Chunk, read_blocks(Path(self.file or "")))
+        return map(Chunk, read_blocks(Path(self.file or ""), health.file_is_damaged))
 
     def delay_s(self) -> float:
         """How long after its time a record may still arrive. Silence for longer means none."""

@@ -2,16 +2,17 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
-from drivers.errors import InputError, unreadable
+from drivers.errors import InputError
+from drivers.packed import plain_blocks
 
 UNKNOWN = "\ufffd"  # stands for bytes that could not be decoded
 UNKNOWN_CAUSE = "the text is neither Unicode nor Windows-1252"
 UNKNOWN_REMEDY = "Save the file as UTF-8."
 
-_BLOCK_BYTES = 1 << 16
 _STRAY = re.compile("[\udc80-\udcff]+")  # as "surrogateescape" keeps bytes that are not UTF-8
 # No western word has four accented letters in a row. Shift JIS puts ASCII between such bytes.
 _OTHER_SCRIPT = re.compile(rb"(?:[\x81-\x83][\x40-\x7e]|[\x80-\x9f\xa1-\xff]){4,}")
@@ -64,29 +65,20 @@ def _western(data: bytes) -> str:
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """A whole text file, with every kind of line end turned into a line feed."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit_bytes + 1)
-    except OSError as error:
-        raise unreadable(path, error) from error
-    if len(data) > limit_bytes:
-        raise InputError(
-            path,
-            f"is larger than the limit of {limit_bytes:,} bytes",
-            "Check that this is the right file.",
-        )
-    return decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    data = bytearray()
+    for block in plain_blocks(path):
+        data += block
+        if len(data) > limit_bytes:
+            cause = f"is larger than the limit of {limit_bytes:,} bytes"
+            raise InputError(path, cause, "Check that this is the right file.")
+    return decode(bytes(data)).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_blocks(path: Path) -> Iterator[bytes]:
-    """A log in blocks. Bytes come as they are; marked or wide text comes as UTF-8."""
-    try:
-        with path.open("rb") as file:
-            block = file.read(_BLOCK_BYTES)
-            encoding = marked_encoding(block)
-            wide = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
-            while block:
-                yield wide.decode(block).encode() if wide else block
-                block = file.read(_BLOCK_BYTES)
-    except OSError as error:
-        raise unreadable(path, error) from error
+def read_blocks(path: Path, on_cut: Callable[[], None] | None = None) -> Iterator[bytes]:
+    """A log in blocks, unpacked as `plain_blocks` does. Marked or wide text comes as UTF-8."""
+    blocks = plain_blocks(path, on_cut)
+    if head := next(blocks, b""):
+        encoding = marked_encoding(head)
+        wide = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        for block in chain([head], blocks):
+            yield wide.decode(block).encode() if wide else block

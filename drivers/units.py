@@ -37,10 +37,12 @@ _SPELLINGS: dict[str, dict[Unit, str]] = {
         Unit("rpm", math.pi / 30): "rpm 1min revmin",
     },
     "speed": {
-        Unit("m/s", 1.0): "ms mps msec",
-        Unit("km/h", 1 / 3.6): "kmh kph kmph kmhr",
-        Unit("mph", 0.44704): "mph mih",
-        Unit("kn", KNOT_MPS): "kn kt kts knots",
+        Unit(
+            "m/s", 1.0
+        ): "ms mps msec ms1 meterssecond metressecond meterspersecond metrespersecond",
+        Unit("km/h", 1 / 3.6): "kmh kph kmph kmhr kmh1 kmhour kilometersperhour kilometresperhour",
+        Unit("mph", 0.44704): "mph mih mileshour milesperhour",
+        Unit("kn", KNOT_MPS): "kn kt kts knot knots",
         Unit("cm/s", 1e-2): "cms",
         Unit("mm/s", 1e-3): "mms",
         Unit("ft/s", 0.3048): "fts",
@@ -55,6 +57,10 @@ _SPELLINGS: dict[str, dict[Unit, str]] = {
 
 def unit_names(quantity: str) -> str:
     return ", ".join(unit.name for unit in _SPELLINGS[quantity])
+
+
+def units_of(quantity: str) -> list[Unit]:
+    return list(_SPELLINGS[quantity])
 
 
 def find_unit(quantity: str, text: str) -> Unit | None:

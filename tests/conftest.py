@@ -1,10 +1,12 @@
 import asyncio
 import gc
 import json
+import locale
 import os
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import chdir
 from pathlib import Path
 from types import SimpleNamespace
@@ -49,6 +51,33 @@ def program():
         return path or absent(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def german_locale(program, tmp_path_factory):
+    """A folder for LOCPATH, with a locale of decimal commas, other months and no UTF-8."""
+    folder = tmp_path_factory.mktemp("locales")
+    build = [program("localedef"), "-i", "de_DE", "-f", "ISO-8859-1", folder / "de_DE"]
+    if subprocess.run(build, capture_output=True).returncode:
+        absent("the package locales is not installed")
+    return folder
+
+
+@pytest.fixture(params=[("PST8PDT", "C"), ("IST-5:30", "de_DE")], ids=["west", "east"])
+def any_pc(request):
+    """Runs a test twice, on PCs of different time zones and locales."""
+    zone, name = request.param
+    before = locale.setlocale(locale.LC_ALL)
+    with pytest.MonkeyPatch.context() as patch:
+        if name != "C":
+            patch.setenv("LOCPATH", str(request.getfixturevalue("german_locale")))
+        patch.setenv("TZ", zone)
+        patch.setenv("LC_ALL", name)
+        time.tzset()
+        locale.setlocale(locale.LC_ALL, name)
+        yield
+    time.tzset()
+    locale.setlocale(locale.LC_ALL, before)
 
 
 class Command:

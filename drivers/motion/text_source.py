@@ -1,5 +1,6 @@
 """The `text` driver: a serial sensor that prints lines of numbers, or a table of them in a file."""
 
+import datetime
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +15,7 @@ from drivers.motion.mapping import Axes, Described, Mapping, Positive, Scalar, W
 from drivers.motion.stamps import TICKS_NS, TimeOffset
 from drivers.motion.text_decoder import Layout, TextDecoder
 from drivers.source import Chunk, Decoder, Health
-from drivers.tables import Table, open_table
+from drivers.tables import Calendar, Table, open_table
 from drivers.units import unit_in_name
 from drivers.utc import NS
 
@@ -31,6 +32,8 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
     )
     rate_hz: Positive | None = None  # for a time that counts samples, or a file with no time
     time_offset_s: TimeOffset = 0.0
+    time_zone: str | None = None  # of a file's times, where they name none
+    date: datetime.date | None = None  # of a file's first row, where its times leave that open
     acceleration: Axes | None = None
     angular_rate: Axes | None = None
     speed: WheelSpeed | None = None
@@ -45,8 +48,9 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
             raise ValueError("'time_unit' is one of s, ms, us and ns")
         if self.time_unit and self.rate_hz:
             raise ValueError("give 'time_unit' or 'rate_hz', not both")
-        if self.port and self.time_offset_s:
-            raise ValueError("'time_offset_s' is for a 'file' only")
+        if self.port and (self.time_offset_s or self.time_zone or self.date):
+            raise ValueError("'time_offset_s', 'time_zone' and 'date' are for a 'file' only")
+        Calendar(self.time_zone, self.date)
         if self.port and bool(self.time) != bool(self.time_unit or self.rate_hz):
             raise ValueError("on a port, 'time' goes with 'time_unit' or, for a count, 'rate_hz'")
         for name in (*self.mapping.names(), *filter(None, [self.time])):
@@ -61,7 +65,7 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
         return self.mapping.kinds
 
     def decoder(self, health: Health) -> Decoder:
-        table, names = self._table() if self.file else None, tuple(self.mapping.names())
+        table, names = self._table(health) if self.file else None, tuple(self.mapping.names())
 
         def describe(name: str, quantity: str) -> Described:
             stated = table.require(self._in_file(table, name)).unit if table else ""
@@ -85,7 +89,7 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
 
     def read(self, health: Health) -> Iterator[Chunk]:
         """The table reader makes every dialect plain, so the decoder sees one."""
-        table = self._table()
+        table = self._table(health)
         names = [self._in_file(table, name) for name in self.mapping.names()]
         time = [self._in_file(table, self.time)] if self.time else []
         # A count in a stated unit is a number. Any other time is the table reader's to interpret.
@@ -105,9 +109,10 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
             cells = zip(*(rows.numbers[name].tolist() for name in names), times_ns, strict=True)
             yield Chunk("".join(",".join(map(repr, row)) + "\n" for row in cells).encode())
 
-    def _table(self) -> Table:
+    def _table(self, health: Health) -> Table:
         expected = [*self.mapping.names(), *filter(None, [self.time])]
-        return open_table(Path(self.file or ""), [n for n in expected if not n.isdecimal()])
+        names = [name for name in expected if not name.isdecimal()]
+        return open_table(Path(self.file or ""), names, Calendar(self.time_zone, self.date), health)
 
     def _in_file(self, table: Table, name: str) -> str:
         """A column's own name, for one that is given by its number or through `columns`."""
@@ -115,7 +120,7 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
             return name
         number = self.columns.index(name) + 1 if name in self.columns else 0
         number = int(name) if name.isdecimal() else number
-        return table.columns[number - 1].name if 0 < number <= len(table.columns) else name
+        return table.columns[number - 1].label if 0 < number <= len(table.columns) else name
 
     def _tick_ns(self) -> float:
         return NS / self.rate_hz if self.rate_hz else TICKS_NS[self.time_unit or "s"]

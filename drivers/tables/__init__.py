@@ -8,10 +8,20 @@
     for rows in table.blocks(numbers=["speed"], times=[clock.name]): ...
 
 Names match whatever their case, spaces, punctuation or bracketed unit. Nothing is skipped but
-empty rows, comments and the lines above the header; any other row is read or refused.
+empty rows, comments, the header and the lines above it; any other row is read or refused.
 """
 
 from drivers.tables.header import Column
 from drivers.tables.table import LIMIT_ROWS, Rows, Table, open_table, read_table
+from drivers.tables.times import NO_TIME, Calendar
 
-__all__ = ["LIMIT_ROWS", "Column", "Rows", "Table", "open_table", "read_table"]
+__all__ = [
+    "LIMIT_ROWS",
+    "NO_TIME",
+    "Calendar",
+    "Column",
+    "Rows",
+    "Table",
+    "open_table",
+    "read_table",
+]

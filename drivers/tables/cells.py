@@ -3,16 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+
+from drivers.tables.dates import Written, read_time
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
-_ISO = re.compile(
-    r"(\d{4}-\d\d-\d\d[T ]\d\d?:\d\d(?::\d\d)?)(?:[.,](\d+))? ?(Z|UTC|[+-][\d:]+)?", re.IGNORECASE
+_TIME_REMEDY = (
+    "Give seconds, or a time such as 2024-05-17T09:30:00.25Z; put other units in the header."
 )
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def _grammar(mark: str, thousands: str) -> re.Pattern[str]:
@@ -25,13 +25,22 @@ _PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")
 
 
 def tidy(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip()
     return unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip()
+
+
+def is_missing(cell: str) -> bool:
+    return tidy(cell).casefold() in MISSING
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER["."].fullmatch(text) or _NUMBER[","].fullmatch(text))
 
 
 def is_figure(cell: str) -> bool:
     """Whether a cell is a number or a time, and so cannot be a column's name."""
-    cell = tidy(cell)
-    return any(pattern.fullmatch(cell) for pattern in (*_NUMBER.values(), _ISO))
+    return is_number(tidy(cell)) or time_or_none(cell) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -49,7 +58,7 @@ def plain(cell: str, mark: str | None) -> str:
     text = tidy(cell)
     if mark is None and "," in text:
         mark = decimal_mark([text])
-        if mark is None and is_figure(text):
+        if mark is None and is_number(text):
             raise ValueError(
                 f"the comma in {text!r} may mark decimals or thousands",
                 "Write the numbers with a decimal point and no thousands separator.",
@@ -73,24 +82,36 @@ def plain(cell: str, mark: str | None) -> str:
     )
 
 
+def written_time(text: str) -> Written:
+    """Raises ValueError with a cause and a remedy."""
+    try:
+        time = read_time(text)
+    except ValueError as error:
+        raise ValueError(f"{text!r} is not a time ({error})", _TIME_REMEDY) from error
+    if time is None:
+        raise ValueError(f"{text[:40]!r} is not a time", _TIME_REMEDY)
+    return time
+
+
+def time_or_none(cell: str) -> Written | None:
+    try:
+        return read_time(tidy(cell))
+    except ValueError:
+        return None
+
+
 def nanoseconds(cell: str, mark: str | None, unit_ns: int) -> int:
-    """A count of `unit_ns`, or an ISO 8601 time (UTC unless it says otherwise), exactly."""
+    """A count of `unit_ns`, or a time whose date is certain (UTC unless it says otherwise)."""
     text = tidy(cell)
-    remedy = (
-        "Give seconds, or a time such as 2024-05-17T09:30:00.25Z; put other units in the header."
-    )
-    if match := _ISO.fullmatch(text):
-        zone = (match[3] or "Z").upper().replace("UTC", "Z")
-        try:
-            whole = datetime.fromisoformat(match[1].upper() + zone)
-        except ValueError as error:
-            raise ValueError(f"{text!r} is not a time ({error})", remedy) from error
-        fraction = int((match[2] or "")[:9].ljust(9, "0"))
-        time_ns = (whole - _EPOCH) // timedelta(seconds=1) * 10**9 + fraction
-    elif is_figure(text):
+    if is_number(text):
         time_ns = round(Decimal(plain(text, mark)) * unit_ns)
     else:
-        raise ValueError(f"{text[:40]!r} is not a time", remedy)
+        time = written_time(text)
+        days = {day_ns for day_ns in time.day or () if day_ns is not None}
+        if len(days) != 1:
+            raise ValueError(f"{text!r} leaves its date open", _TIME_REMEDY)
+        time_ns = days.pop() + time.of_day_ns - (time.offset_ns or 0)
     if abs(time_ns) >= 1 << 63:
-        raise ValueError(f"{text[:40]!r} is not a time between the years 1678 and 2261", remedy)
+        cause = f"{text[:40]!r} is not a time between the years 1678 and 2261"
+        raise ValueError(cause, _TIME_REMEDY)
     return time_ns

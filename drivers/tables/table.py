@@ -2,10 +2,12 @@
 
 import csv
 import math
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import TypeVar
@@ -15,14 +17,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError, suggest
+from drivers.source import Health
 from drivers.tables import cells
 from drivers.tables.header import Column, Layout, find_layout, key
 from drivers.tables.lines import SPACES, line_batches, split
+from drivers.tables.times import NO_TIME, Calendar, TimeReader
 from drivers.text import UNKNOWN, UNKNOWN_CAUSE, UNKNOWN_REMEDY
 
 LIMIT_ROWS = 10_000_000  # for a table read whole; blocks have no limit
 _HEAD_LINES = 200
-_TIME_UNITS_NS = {"ms": 10**6, "us": 10**3, "μs": 10**3, "ns": 1}
+_DATE_NAMES = ("date", "utc date", "date utc", "gps date", "local date", "datum", "day")
 _SUMMARIES = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
 _JSON_FLOATS = msgspec.json.Decoder(list[float])
 T = TypeVar("T")
@@ -46,18 +50,29 @@ class Rows:
 class Table:
     """A table whose header has been read. Each `read` or `blocks` goes through the file anew."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
+    def __init__(
+        self,
+        path: Path,
+        layout: Layout,
+        calendar: Calendar | None = None,
+        health: Health | None = None,
+    ) -> None:
         self.path, self.columns, self._layout = path, layout.columns, layout
+        self._calendar, self._health = calendar or Calendar(), health or Health()
         self._header_place = f"line {layout.header_line}" if layout.header_line else ""
+        # Gives the file's lines. Another function may blank those that are no rows of the table.
+        self.lines: Callable[[], Iterator[list[str]]] = partial(line_batches, path)
 
     def find(self, *names: str) -> Column | None:
         """The column called by the first of `names` that the table has."""
         for name in names:
             found = [column for column in self.columns if column.is_called(name)]
-            found = [column for column in found if column.name == name] or found
+            found = [column for column in found if column.label == name] or found
             if len(found) > 1:
                 cause = f"{len(found)} columns are called {name!r}"
-                raise InputError(self.path, cause, "Rename all but one.", self._header_place)
+                labels = ", ".join(repr(column.label) for column in found[:20])
+                remedy = f"Name one of them, or rename the others: {labels}."
+                raise InputError(self.path, cause, remedy, self._header_place)
             if found:
                 return found[0]
         return None
@@ -67,7 +82,7 @@ class Table:
             return column
         remedy = "Add a first line that names the columns."
         if self._layout.header_line:
-            remedy = suggest(names[0], [column.name[:40] for column in self.columns if column.name])
+            remedy = suggest(names[0], [each.label[:60] for each in self.columns if each.name])
         if any(UNKNOWN in column.name for column in self.columns):
             remedy = f"Some names are in an unknown code page. {UNKNOWN_REMEDY}"
         cause = f"there is no column {' or '.join(map(repr, names))}"
@@ -80,10 +95,13 @@ class Table:
         times: Sequence[str] = (),
         *,
         may_be_empty: Sequence[str] = (),
+        grouped: Sequence[str] = (),
     ) -> Rows:
         """All the rows, of which there are between one and `LIMIT_ROWS`. See `blocks`."""
         blocks, count = [], 0
-        for block in self.blocks(numbers, labels, times, may_be_empty=may_be_empty):
+        for block in self.blocks(
+            numbers, labels, times, may_be_empty=may_be_empty, grouped=grouped
+        ):
             blocks.append(block)
             count += len(block)
             if count > LIMIT_ROWS:
@@ -104,41 +122,96 @@ class Table:
         times: Sequence[str] = (),
         *,
         may_be_empty: Sequence[str] = (),
+        grouped: Sequence[str] = (),
     ) -> Iterator[Rows]:
         """The rows, a few thousand at a time.
 
         Numbers are finite and labels are not empty, but in the columns `may_be_empty` a missing
-        number is NaN and a missing label is "". A time is ISO 8601 or a count of seconds, unless
-        the column's unit or the end of its name says ms, us or ns.
+        number is NaN, a missing label is "" and a missing time is `NO_TIME`. The columns `grouped`
+        hold numbers in the thousands, so that 21,840 is not 21.84 unless the table shows it to be.
+        docs/tables.md lists the forms of a time.
         """
         columns = {name: self.require(name) for name in (*numbers, *labels, *times)}
         units = {name: column.unit for name, column in columns.items()}
         marks: dict[str, str | None] = dict.fromkeys((*numbers, *times))
+        readers = {name: self._time_reader(columns[name]) for name in times}
         for lines, flat in self._cell_blocks():
             text = {name: flat[c.index :: len(self.columns)] for name, c in columns.items()}
             for name in marks:
-                marks[name] = marks[name] or self._decimal_mark(text[name])
+                marks[name] = marks[name] or self._decimal_mark(text[name], name in grouped)
             place = {name: _Cells(self.path, columns[name], lines, text[name]) for name in columns}
+            dated = {
+                name: _Cells(self.path, columns[name], lines, self._dated(columns[name], flat))
+                for name in times
+            }
             yield Rows(
                 lines,
                 {name: place[name].numbers(marks[name], name in may_be_empty) for name in numbers},
                 {name: place[name].labels(name in may_be_empty) for name in labels},
-                {name: place[name].times(marks[name]) for name in times},
+                {
+                    name: dated[name].times(readers[name], marks[name], name in may_be_empty)
+                    for name in times
+                },
                 units,
             )
 
-    def _decimal_mark(self, text: list[str]) -> str | None:
+    def head(self) -> dict[Column, list[str]]:
+        """The cells of each named column in the first block of rows, less those that are empty.
+
+        A time of day comes with the date of its row, if the table has a column of dates.
+        """
+        _, flat = next(self._cell_blocks())
+        return {
+            column: [cell for cell in self._dated(column, flat) if not cells.is_missing(cell)]
+            for column in self.columns
+            if column.name
+        }
+
+    def _time_reader(self, column: Column) -> TimeReader:
+        def all_cells() -> Iterator[str]:
+            for _, flat in self._cell_blocks():
+                yield from self._dated(column, flat)
+
+        return TimeReader(column, self._calendar, self._health, all_cells)
+
+    def _dated(self, column: Column, flat: list[str]) -> list[str]:
+        """A column's cells. Times of day are joined to the table's column of dates."""
+        text = flat[column.index :: len(self.columns)]
+        first = next((cell for cell in text if ":" in cell), "")
+        if (time := cells.time_or_none(first)) is None or time.day:
+            return text
+        for dates in (
+            each for name in _DATE_NAMES for each in self.columns if each.is_called(name)
+        ):
+            # A spreadsheet may add midnight to a date.
+            days = [
+                re.sub(r"[ T]0?0:00[0:.]*$", "", d) for d in flat[dates.index :: len(self.columns)]
+            ]
+            if cells.time_or_none(f"{next(filter(str.strip, days), '?')} 12:00"):
+                pairs = zip(days, text, strict=True)
+                return [f"{day} {cell}" if ":" in cell else cell for day, cell in pairs]
+        return text
+
+    def _decimal_mark(self, text: list[str], grouped: bool) -> str | None:
         """The column's own evidence comes first, then that of the table's other columns."""
         commas = "," in "".join(text)
         mark = cells.decimal_mark(text if commas else text[:50]) or self._layout.decimal_mark
-        return mark or ("," if commas and self._layout.separator == ";" else None)
+        if mark or not commas:
+            return mark
+        if grouped:
+            return "."
+        return "," if self._layout.separator == ";" else None
 
     def _cell_blocks(self) -> Iterator[_Block]:
         last: _Block | None = None
-        end = 0
-        for batch in line_batches(self.path):
-            end += len(batch)
-            batch = batch[max(0, self._layout.lines_before_rows - (end - len(batch))) :]
+        end, header = 0, set[str]()
+        for batch in self.lines():
+            start, end = end, end + len(batch)
+            above = max(0, self._layout.lines_before_rows - start)
+            header.update(filter(None, batch[max(0, self._layout.header_line - 1 - start) : above]))
+            batch = batch[above:]
+            if not header.isdisjoint(batch):  # a logger that resumes writes its header again
+                batch = ["" if line in header else line for line in batch]
             lines = np.arange(end - len(batch), end, dtype=np.int64) + 1
             flat = self._plain_cells(batch)
             block = (lines, flat) if flat else self._any_cells(lines, batch)
@@ -221,7 +294,7 @@ class _Cells:
                     return values
 
         def number(cell: str) -> float:
-            if may_be_empty and cells.tidy(cell).casefold() in cells.MISSING:
+            if may_be_empty and cells.is_missing(cell):
                 return math.nan
             if math.isinf(value := float(cells.plain(cell, mark))):
                 raise ValueError(f"{cell[:40]!r} is too large a number", "Correct it.")
@@ -239,10 +312,12 @@ class _Cells:
 
         return self._each(label)
 
-    def times(self, mark: str | None) -> NDArray[np.int64]:
-        unit = self.column.unit or self.column.name.replace(" ", "_").rpartition("_")[2]
-        unit_ns = _TIME_UNITS_NS.get(unit.casefold(), 10**9)
-        return np.array(self._each(lambda cell: cells.nanoseconds(cell, mark, unit_ns)), np.int64)
+    def times(self, reader: TimeReader, mark: str | None, may_be_empty: bool) -> NDArray[np.int64]:
+        def time(cell: str) -> int:
+            return NO_TIME if may_be_empty and cells.is_missing(cell) else reader.read(cell, mark)
+
+        reader.look_at([cell for cell in self.text if cell])
+        return np.array(self._each(time), np.int64)
 
     def _each(self, convert: Callable[[str], T]) -> list[T]:
         values: list[T] = []
@@ -250,7 +325,7 @@ class _Cells:
             values.extend(map(convert, self.text))
         except ValueError as error:
             cause, remedy = error.args
-            place = f"line {self.lines[len(values)]}, column {self.column.name!r}"
+            place = f"line {self.lines[len(values)]}, column {self.column.label!r}"
             raise InputError(self.path, cause, remedy, place) from error
         return values
 
@@ -264,8 +339,16 @@ def _floats(lines: str) -> NDArray[np.float64]:
     return np.array(lines.split("\n"), dtype=np.float64)
 
 
-def open_table(path: Path, expect: Sequence[str] = ()) -> Table:
-    """Read the header. `expect` lists names it may hold, which tell it from the lines above it."""
+def open_table(
+    path: Path,
+    expect: Sequence[str] = (),
+    calendar: Calendar | None = None,
+    health: Health | None = None,
+) -> Table:
+    """Read the header. `expect` lists names it may hold, which tell it from the lines above it.
+
+    `calendar` completes times that lack a zone or a date, and `health` learns what was assumed.
+    """
     if path.is_fifo() or path.is_char_device():
         raise InputError(path, "is a pipe or a device", "Save the table to a file first.")
     head = list(islice(chain.from_iterable(line_batches(path)), _HEAD_LINES))
@@ -273,7 +356,7 @@ def open_table(path: Path, expect: Sequence[str] = ()) -> Table:
     if layout is None:
         cause = f"has no table in its first {_HEAD_LINES} lines" if any(head) else "is empty"
         raise InputError(path, cause, "Give a line of column names, then one row a line.")
-    return Table(path, layout)
+    return Table(path, layout, calendar, health)
 
 
 def read_table(

@@ -1,4 +1,7 @@
+import bz2
 import csv
+import gzip
+import lzma
 
 import numpy as np
 import pytest
@@ -142,3 +145,51 @@ def test_a_real_log_agrees_with_numpy(shared):
     rows = found.read([column.name for column in found.columns])
     expected = np.loadtxt(path, delimiter=",", skiprows=1)
     np.testing.assert_equal(np.column_stack(list(rows.numbers.values())), expected)
+
+
+@pytest.mark.parametrize(
+    "notes", ["unix time,m/s,G,m/s\n,100: gps,calc,200: obd", ",gps,calc,obd\ns,m/s,g,m/s"]
+)
+@pytest.mark.parametrize("expect", [(), ["speed"]])
+def test_rows_of_units_and_sources_tell_repeated_names_apart(saved, notes, expect):
+    text = f"Created,01/06/2025,12:00\n\nt,speed,acc,speed\n{notes}\n" + "1,2,3,4\n" * 5
+    found = open_table(saved(text), expect)
+    rows = found.read(["speed (gps)", "Speed OBD", "acc"])
+    assert [values[0] for values in rows.numbers.values()] == [2, 4, 3] and len(rows) == 5
+    assert rows.units["Speed OBD"] == "m/s"
+    with pytest.raises(InputError, match=r"2 columns.*'speed \(gps\)', 'speed \(obd\)'"):
+        found.read(["speed"])
+
+
+def test_a_repeated_name_matters_only_if_it_is_used(saved):
+    found = open_table(saved("x,x,value\n1,2,3\n"))
+    assert found.read(["value", "x (column 2)"]).numbers["x (column 2)"].tolist() == [2]
+
+
+def test_a_faulty_first_row_is_not_taken_for_a_row_of_the_header(saved):
+    with pytest.raises(InputError, match=r"line 3.*'error' is not a number"):
+        read_table(saved("group,value\n,m/s\na,error\na,1\n"), ["value"])
+
+
+def test_a_header_that_comes_again_is_passed_over(saved):
+    rows = read_table(saved("t,value\ns,m\n1,2\n" * 2), ["value"])
+    assert rows.lines.tolist() == [3, 6]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [('kg,n\n"21,840",1\n', 21840), ("kg;n\n21,840;1\n", 21840), ("kg;n\n21,840;1,5\n", 21.84)],
+)
+def test_a_column_that_is_known_to_hold_thousands(saved, text, expected):
+    assert open_table(saved(text)).read(["kg"], grouped=["kg"]).numbers["kg"] == [expected]
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+def test_a_packed_table_is_read_whole_or_refused(tmp_path, packer):
+    data = packer.compress("".join(f"{n}\n" for n in ["value", *range(20_000)]).encode("utf-16"))
+    (path := tmp_path / "t.csv").write_bytes(data)
+    assert read_table(path, ["value"]).numbers["value"].tolist() == list(range(20_000))
+    for damaged in data[:-20], data[:200] + bytes(50) + data[250:]:
+        path.write_bytes(damaged)
+        with pytest.raises(InputError, match="compressed file"):
+            read_table(path, ["value"])
