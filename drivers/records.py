@@ -94,6 +94,18 @@ class Temperature(Record, frozen=True, kw_only=True, tag="temperature"):
     device_time_ns: int | None = None
 
 
+class Sky(msgspec.Struct, frozen=True, kw_only=True):
+    """What a GNSS receiver sees. A field is None if no message gives it."""
+
+    satellites_used: Count | None = None
+    satellites_tracked: Count | None = None
+    signal_mean_dbhz: Size | None = None  # carrier to noise density, over those tracked
+    signal_best_dbhz: Size | None = None  # the same, over the strongest four
+    pdop: Size | None = None  # dilutions of precision: in space, horizontal, vertical
+    hdop: Size | None = None
+    vdop: Size | None = None
+
+
 class Status(Record, frozen=True, kw_only=True, tag="status"):
     """A source's health, on the host's clock.
 
@@ -109,6 +121,7 @@ class Status(Record, frozen=True, kw_only=True, tag="status"):
     resends: bool = False  # whether missing records may be asked for
     sent: dict[str, Count] = {}
     complete_until_ns: Utc | None = msgspec.field(default=None, name="complete_until")
+    sky: Sky | None = None
 
     @property
     def final(self) -> bool:
