@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
+from msgspec.structs import replace
+
 from drivers.bounds import LARGEST_READING
 from drivers.motion.grouping import Group, Values
 from drivers.motion.mapping import Channel
@@ -43,6 +45,7 @@ class Assembler:
         self._block_fault = ""
         self._last: Stamp | None = None
         self._gap = False
+        self._after_loss: set[str] = set()  # the quantities whose next reading follows one
         self._ready: list[Record] = []
         self._now_ns = 0
         self.samples = self._counted = 0
@@ -60,6 +63,13 @@ class Assembler:
     def mark_gap(self) -> None:
         self._end_block()
         self._gap = self._last is not None
+
+    def mark_loss(self) -> None:
+        """Values were dropped here. The next record of each quantity says so."""
+        for quantity, group in self._groups.items():
+            self._keep(quantity, group.close())
+        self.mark_gap()
+        self._after_loss = set(self._groups)
 
     def take(self, chunk: Chunk) -> list[Record]:
         """The records that no earlier one can follow, once `chunk` has been added."""
@@ -89,7 +99,11 @@ class Assembler:
             if quantity == "acceleration":
                 self._extend_block(stamp, numbers, fault)
             else:
-                self._ready.append(_reading(quantity, channel, stamp, numbers, fault))
+                reading = _reading(quantity, channel, stamp, numbers, fault)
+                if quantity in self._after_loss:
+                    self._after_loss.remove(quantity)
+                    reading = replace(reading, flags=(*reading.flags, GAP))
+                self._ready.append(reading)
 
     def _extend_block(self, stamp: Stamp, numbers: list[float], fault: str) -> None:
         last = self._last or stamp

@@ -11,7 +11,8 @@ from drivers.motion.assembler import Assembler
 from drivers.motion.can_logs import LINE_LIMIT_BYTES
 from drivers.motion.frames import Frame, after_noise, from_candump, from_slcan
 from drivers.motion.grouping import Values
-from drivers.motion.handover import LOST
+from drivers.motion.handover import LOSS
+from drivers.motion.sensor_time import SensorClock, SensorTime
 from drivers.motion.signals import Decoded, Signals
 from drivers.motion.stamps import ForeignClock, Stamp, in_log, on_arrival
 from drivers.records import Record
@@ -19,16 +20,7 @@ from drivers.source import Chunk, Health
 from drivers.utc import NS
 
 _SLCAN_WRAP_NS = 60 * NS
-_SENSOR_RATE_LIMIT = 0.05  # a sensor's "100 Hz" often comes from an RC oscillator
-
-
-@dataclass(frozen=True)
-class SensorClock:
-    """A signal that counts time or samples."""
-
-    name: str
-    tick_ns: float
-    wrap_ns: int
+_ERRORS_BEFORE_WARNING = 10
 
 
 @dataclass(frozen=True)
@@ -51,8 +43,8 @@ class CanDecoder:
         self._adapter = ForeignClock(
             "adapter", health, _SLCAN_WRAP_NS if self._slcan else None, like_utc=not self._slcan
         )
-        wrap_ns = reception.clock.wrap_ns if reception.clock else None
-        self._sensor = ForeignClock("sensor", health, wrap_ns, _SENSOR_RATE_LIMIT)
+        self._sensor = SensorTime(reception.clock, health) if reception.clock else None
+        self._disputed: set[str] = set()  # proprietary messages that several addresses send
         self._senders: dict[str, tuple[str, int | None]] = {}
         self._frames = 0
 
@@ -72,15 +64,25 @@ class CanDecoder:
         if frames:
             self._frames += frames
             self._health.count("frames", frames)
+            self._check_bit_rate()
         records = self._assembler.take(chunk)
         if chunk.mark == "close":
             self._close()
         return records
 
+    def _check_bit_rate(self) -> None:
+        """An adapter at the wrong rate understands no frame, and reports each as an error."""
+        if self._health.counters["error_frames"] == self._frames >= _ERRORS_BEFORE_WARNING:
+            self._health.warn("errors", "only error frames arrive. Check the bit rate and wiring")
+        else:
+            self._health.warn("errors", None)
+
     def _salvage(self, number: int, line: bytes) -> Frame | None:
-        if line == LOST.strip():
+        if loss := LOSS.fullmatch(line):
             self._health.count("losses")
-            self._assembler.mark_gap()
+            if loss[1]:
+                self._health.count("dropped_frames", int(loss[1]))
+            self._assembler.mark_loss()
             return None
         self._health.count("rejected_lines")
         if self._reception.file and "line" not in self._health.warnings:
@@ -92,11 +94,12 @@ class CanDecoder:
         if not self._is_chosen(message, frame.bus, address, values):
             self._health.count("other_senders_frames")
         elif stamp := self._stamp(frame, chunk):
-            clock = self._reception.clock
-            if clock and isinstance(ticks := values.get(clock.name), float):
-                own = self._sensor.stamp(round(ticks * clock.tick_ns), stamp)
-                stamp = replace(own, on_bus_ns=stamp.utc_ns)
-            self._assembler.add(stamp, values)
+            if self._sensor:
+                stamp = self._sensor.stamp(message, values, stamp, frame.stamp_ns is not None)
+            if message in self._disputed:
+                values = dict.fromkeys(values, "ambiguous_sender")
+            if stamp:
+                self._assembler.add(stamp, values)
 
     def _is_chosen(self, message: str, bus: str, address: int | None, values: Values) -> bool:
         """Two senders of one message are two instruments. The first with a reading is kept."""
@@ -116,6 +119,8 @@ class CanDecoder:
         elif kept_address != address:
             advice = f"{message} comes from the addresses {kept_address} (used) and {address}"
             self._health.warn("address", f"{advice}. Set 'source_address'")
+            if message in self._signals.proprietary:  # either may be the one that the DBC describes
+                self._disputed.add(message)
         return (kept_bus, kept_address) == (bus, address)
 
     def _stamp(self, frame: Frame, chunk: Chunk) -> Stamp | None:
@@ -130,7 +135,8 @@ class CanDecoder:
 
     def _close(self) -> None:
         self._adapter.reset()
-        self._sensor.reset()
+        if self._sensor:
+            self._sensor.reset()
         file, counters = self._reception.file, self._health.counters
         if file and not self._frames:
             remedy = "Give a candump, ASC, BLF, TRC or MF4 log."
@@ -138,4 +144,7 @@ class CanDecoder:
         if file and not self._assembler.samples:
             counts = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counters.items())
             remedy = "Check that the DBC file is this bus's, and the keys 'bus' and 'j1939'."
+            for topic, warning in self._health.warnings.items():
+                if topic.startswith("sender of"):
+                    remedy = f"{warning[0].upper()}{warning[1:]}."
             raise InputError(file, f"holds none of the mapped signals ({counts})", remedy)

@@ -11,15 +11,16 @@ from drivers.errors import InputError, suggest
 from drivers.links import LinkedSource
 from drivers.motion.assembler import Assembler
 from drivers.motion.can_adapters import SLCAN_BITRATES, bus_chunks, slcan_chunks
-from drivers.motion.can_decoder import CanDecoder, Reception, SensorClock
+from drivers.motion.can_decoder import CanDecoder, Reception
 from drivers.motion.can_libraries import can
 from drivers.motion.can_logs import read_log, time_zone
-from drivers.motion.mapping import Axes, Mapping, Positive, Scalar, WheelSpeed
-from drivers.motion.signals import OBD, Signals, load_dbc
+from drivers.motion.mapping import Axes, Mapping, Positive, Scalar, WheelSpeed, signed
+from drivers.motion.sensor_time import SensorClock
+from drivers.motion.signals import CHECK, OBD, Signals, load_dbc
 from drivers.motion.stamps import TICKS_NS, TimeOffset
 from drivers.source import Chunk, Decoder, Health, Source
 from drivers.text import read_text
-from drivers.utc import NS
+from drivers.utc import DAY_NS, NS
 
 DBC_LIMIT_BYTES = 16 << 20
 
@@ -29,6 +30,7 @@ class Clock(msgspec.Struct, frozen=True, kw_only=True):
 
     signal: str
     period_s: Positive | None = None  # of one count; a signal in s, ms or us needs none
+    utc: bool | None = None  # whether it is the time of day in UTC; if left out, that is found
 
 
 class CanSource(Source, frozen=True, kw_only=True, tag="can"):
@@ -99,8 +101,10 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
     def decoder(self, health: Health) -> Decoder:
         path = self.dbc or ""
         database = load_dbc(self.dbc_text or 'VERSION ""', path)
-        names = self.mapping.names() | ({self.clock.signal: ""} if self.clock else {})
-        signals = Signals(database, path, names, self.j1939, health)
+        names = dict.fromkeys(self.mapping.names(), CHECK) | self.mapping.measured()
+        if self.clock:
+            names[self.clock.signal] = ""
+        signals = Signals(database, path, names, self.j1939, health, self.source_address)
         try:
             assembler = Assembler(self.mapping.channels(signals.describe), health)
         except ValueError as error:
@@ -127,8 +131,18 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
         if not tick_ns:
             cause = f"the clock's signal {clock.signal!r} is not in s, ms or us"
             raise InputError(self.dbc or "", cause, "Give 'period_s', the time of one count.")
-        wrap_ns = round((step or 0) * tick_ns * 2 ** signals.bits(clock.signal))
-        return SensorClock(clock.signal, tick_ns, wrap_ns)
+        step_ns = (step or 0) * tick_ns
+        wrap_ns = round(step_ns * 2 ** signals.bits(clock.signal))
+        utc = clock.utc
+        if 0 < wrap_ns < DAY_NS:
+            if utc:
+                cause = f"the clock's signal {clock.signal!r} has too few bits for a time of day"
+                raise InputError(self.dbc or "", cause, "Leave out 'utc', or correct its unit.")
+            utc = False
+        # A sample has the time of its first signal.
+        leads = [signed(table.names[0] or "")[1] for table in self.mapping.tables.values()]
+        apart = all(lead.rpartition(".")[0] != clock.signal.rpartition(".")[0] for lead in leads)
+        return SensorClock(clock.signal, tick_ns, wrap_ns, apart, utc, step_ns)
 
     def read(self, health: Health) -> Iterator[Chunk]:
         return map(Chunk, read_log(Path(self.file or ""), self.time_zone, health))

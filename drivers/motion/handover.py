@@ -1,6 +1,7 @@
 """Brings lines from a vendor library's thread to the event loop, through a bounded queue."""
 
 import asyncio
+import re
 import threading
 from collections.abc import AsyncGenerator
 from contextlib import suppress
@@ -10,6 +11,7 @@ from drivers.links import PAUSE_S
 from drivers.source import Chunk, Health
 
 LOST = b"lost\n"  # stands in the stream where lines were dropped
+LOSS = re.compile(rb"lost(?: (\d{1,12}))?")  # that line, or one that says how many
 _LIMIT_LINES = 100_000
 _GATHER_S = 0.002  # a busy bus gives a few hundred chunks a second, not thousands
 

@@ -111,6 +111,15 @@ class Mapping:
             found |= {name.removeprefix("!"): quantity for name in _several(table.valid)}
         return found
 
+    def measured(self) -> dict[str, str]:
+        """The same, without the signals or columns that only say whether others are valid."""
+        return {
+            signed(name)[1]: quantity
+            for quantity, table in self.tables.items()
+            for name in table.names
+            if name is not None
+        }
+
     def channels(self, describe: Callable[[str, str], Described]) -> dict[str, Channel]:
         """`describe` takes a name and its quantity. Raises ValueError for an unknown unit."""
         return {name: _channel(name, table, describe) for name, table in self.tables.items()}

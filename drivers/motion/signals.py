@@ -6,6 +6,7 @@ from functools import lru_cache
 import msgspec
 
 from drivers.errors import InputError, suggest
+from drivers.motion import j1939 as j1939_rules
 from drivers.motion.bits import Reader, reader
 from drivers.motion.can_libraries import Database, Message, Signal
 from drivers.motion.frames import Frame
@@ -14,7 +15,9 @@ from drivers.motion.mapping import Described
 from drivers.source import Health
 
 OBD = "obd"  # stands for the speed in replies to OBD-II service 01, PID 0D
+CHECK = "check"  # in place of a quantity, for a signal that only says whether others are valid
 _NO_VALUE = re.compile(r"\b(sna|n/?a|not.?available|unavailable|invalid|error|fault|init)\b", re.I)
+_ALL_WELL = re.compile(r"\b(no|not|without)\W+(error|fault|invalid)", re.I)
 
 # A message's name, its sender's address if it has one, and its values.
 Decoded = tuple[str, int | None, dict[str, Value]]
@@ -58,24 +61,46 @@ class _Wanted(msgspec.Struct, frozen=True):
     highest: int | None  # of the raw values that are one
 
 
+class _Route(msgspec.Struct, frozen=True):
+    """What is done with the frames of one identifier."""
+
+    counter: str = ""  # if set, they are only counted there
+    message: str = ""
+    length: int = 0
+    wanted: tuple[_Wanted, ...] = ()
+    address: int | None = None
+
+
 class Signals:
-    """`names` maps each wanted `message.signal` to its quantity, or to "" for a clock."""
+    """`names` maps each wanted `message.signal` to its quantity, to CHECK, or to "" for a clock."""
 
     def __init__(
-        self, database: Database, path: str, names: dict[str, str], j1939: bool, health: Health
+        self,
+        database: Database,
+        path: str,
+        names: dict[str, str],
+        j1939: bool,
+        health: Health,
+        source_address: int | None = None,
     ) -> None:
         self._health, self._obd, self._force_j1939 = health, OBD in names, j1939
         self._signals = {name: find_signal(database, name, path) for name in names if name != OBD}
-        self._known = {self._key_of(message) for message in database.messages}
-        self._wanted: dict[tuple[int, str], tuple[str, int, list[_Wanted]]] = {}
-        for message in {message.name: message for message, _ in self._signals.values()}.values():
-            j1939 = self._is_j1939(message)
-            wanted = [
-                _want(name, _reader(message, signal, path), signal, names[name], j1939)
-                for name, (owner, signal) in self._signals.items()
-                if owner is message
-            ]
-            self._wanted[self._key_of(message)] = message.name, message.length, wanted
+        self._groups = j1939_rules.Groups(filter(self._is_j1939, database.messages), source_address)
+        self._plain: dict[tuple[int, bool], list[Message]] = {}
+        for message in database.messages:
+            if not self._is_j1939(message):
+                key = message.frame_id, message.is_extended_frame
+                self._plain.setdefault(key, []).append(message)
+        self._wanted: dict[str, list[_Wanted]] = {}
+        self.proprietary: set[str] = set()  # messages whose layout is each sender's own
+        for name, (message, signal) in self._signals.items():
+            read, is_j1939 = _reader(message, signal, path), self._is_j1939(message)
+            wanted = _want(name, read, signal, names[name], is_j1939)
+            self._wanted.setdefault(message.name, []).append(wanted)
+            if is_j1939 and j1939_rules.is_proprietary(message.frame_id):
+                self.proprietary.add(message.name)
+        self._heard: set[str] = set()
+        self._route = lru_cache(maxsize=4096)(self._find_route)
 
     def describe(self, name: str, _quantity: str = "") -> Described:
         if name == OBD:
@@ -93,19 +118,15 @@ class Signals:
                 return OBD, frame.identifier & 0xFF, {OBD: float(data[3])}
             self._health.count("unused_frames")
             return None
-        key = frame.identifier, "extended" if frame.extended else "standard"
-        if frame.extended and key not in self._known:
-            key = _group_number(frame.identifier), "j1939"
-        if not (found := self._wanted.get(key)):
-            self._health.counters["unused_frames" if key in self._known else "unknown_frames"] += 1
+        route, data = self._route(frame.identifier, frame.extended), frame.data
+        if route.counter:
+            self._health.counters[route.counter] += 1
             return None
-        message, length, wanted = found
-        data = frame.data
-        if len(data) < length:
+        if len(data) < route.length:
             self._health.count("short_frames")
             return None
         values: dict[str, Value] = {}
-        for each in wanted:
+        for each in route.wanted:
             if (number := each.read(data)) is not None:
                 beyond = each.highest is not None and number > each.highest
                 fault = "not_available" if beyond else each.faults.get(number)
@@ -113,21 +134,34 @@ class Signals:
         if not values:
             self._health.count("unused_frames")
             return None
-        return message, frame.identifier & 0xFF if key[1] == "j1939" else None, values
+        return route.message, route.address, values
 
     def _is_j1939(self, message: Message) -> bool:
         return message.is_extended_frame and (self._force_j1939 or message.protocol == "j1939")
 
-    def _key_of(self, message: Message) -> tuple[int, str]:
-        if self._is_j1939(message):
-            return _group_number(message.frame_id), "j1939"
-        return message.frame_id, "extended" if message.is_extended_frame else "standard"
-
-
-def _group_number(identifier: int) -> int:
-    """J1939's PGN: no priority, no sender and, below format 240, no destination."""
-    number = identifier >> 8 & 0x3FFFF
-    return number if number >> 8 & 0xFF >= 240 else number & 0x3FF00
+    def _find_route(self, identifier: int, extended: bool) -> _Route:
+        listed = describing = self._plain.get((identifier, extended), [])
+        address = None
+        if extended and not listed:
+            listed, address = self._groups.listed(identifier), j1939_rules.sender(identifier)
+            describing = self._groups.describing(identifier)
+        for message in describing:
+            if wanted := self._wanted.get(message.name):
+                self._heard.add(message.name)
+                self._health.warn(f"sender of {message.name}", None)
+                return _Route("", message.name, message.length, tuple(wanted), address)
+        mapped = [message for message in listed if message.name in self._wanted]
+        if describing or not mapped:
+            return _Route("unused_frames" if listed else "unknown_frames")
+        for message in mapped:
+            if message.name not in self._heard:
+                self._health.warn(
+                    f"sender of {message.name}",
+                    f"the DBC file describes {message.name} for the address "
+                    f"{j1939_rules.sender(message.frame_id)}, but it comes from {address}. "
+                    f"If that is the same sensor, set source_address = {address}",
+                )
+        return _Route("other_senders_frames")
 
 
 def _is_obd_reply(frame: Frame) -> bool:
@@ -144,7 +178,11 @@ def _want(name: str, read: Reader, signal: Signal, quantity: str, j1939: bool) -
             lowest = -(1 << bits - 1) if signal.is_signed else 0
             faults = {lowest: "saturated", lowest + (1 << bits) - 1: "saturated"}
         choices = signal.choices.items() if signal.choices else ()
-        faults |= {raw: "not_available" for raw, text in choices if _NO_VALUE.search(str(text))}
+        faults |= {
+            raw: "not_available"
+            for raw, text in choices
+            if _NO_VALUE.search(str(text)) and not _ALL_WELL.search(str(text))
+        }
     if quantity and j1939 and bits >= 2 and not (signal.is_signed or signal.is_float):
         # The top of every range is kept for "error" and "not available".
         highest = (0xFB << bits - 8) - 1 if bits >= 8 else (1 << bits) - 3

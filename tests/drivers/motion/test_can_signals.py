@@ -147,3 +147,77 @@ def test_a_sample_counter_sheds_jitter_and_finds_the_true_rate(decoded):
 def test_a_wrong_mapping_is_refused_with_its_remedy(tmp_path, settings, message):
     with pytest.raises((InputError, msgspec.ValidationError), match=message):
         source_of("can", f'file = "a.log"\ndbc = "bus.dbc"\n{settings}', tmp_path)
+
+
+def own_dbc(tmp_path, text):
+    (tmp_path / "own.dbc").write_text(f'VERSION ""\n{text}')
+    return 'dbc = "own.dbc"\n'
+
+
+STATUS = """BO_ 385 Imu: 3 S
+ SG_ X : 0|16@1- (0.001,0) [0|0] "m/s2" S
+ SG_ Status : 16|8@1+ (1,0) [0|255] "" S
+VAL_ 385 Status 0 "No error" 254 "SNA" ;
+"""
+
+
+@pytest.mark.parametrize(
+    ("valid", "flags"),
+    [
+        ("!Imu.Status", ["untraceable", "marked_invalid", "not_available"]),
+        ("Imu.Status", ["marked_invalid", "untraceable", "not_available"]),
+    ],
+)
+def test_a_status_byte_is_no_measurement_and_cannot_saturate(decoded, tmp_path, valid, flags):
+    records, _ = decoded(
+        own_dbc(tmp_path, STATUS) + f'acceleration = {{ forward = "Imu.X", valid = "{valid}" }}',
+        ["(1.0) can0 181#E80300", "(1.1) can0 181#E803FF", "(1.2) can0 181#E803FE"],
+    )
+    assert [record.flags[0] for record in records] == flags
+    assert column(records, "forward_mps2") == [1.0]
+
+
+def j1939_message(name, identifier, signal):
+    return f"BO_ {identifier | 1 << 31} {name}: 8 A\n SG_ {signal} A\n"
+
+
+FORCE = 'X : 0|16@1+ (0.01,-320) [0|0] "m/s2"'
+WHEEL = 'V : 0|16@1+ (0.00390625,0) [0|0] "km/h"'
+
+
+def two_senders(group):
+    """An accelerometer at the address 128 reads 1 m/s2, and a wheel at 129 reads 10 m/s."""
+    frames = [f"{group}80#647D", f"{group}81#0024"] * 2
+    return [f"(1.{n}) can0 {frame}FFFFFFFFFFFF" for n, frame in enumerate(frames)]
+
+
+@pytest.mark.parametrize("group", ["FF00", "EF21", "F004"])
+def test_a_group_that_is_listed_for_two_senders_has_two_layouts(decoded, tmp_path, group):
+    dbc = j1939_message("Imu", int(f"18{group}80", 16), FORCE)
+    dbc += j1939_message("Wheel", int(f"18{group}81", 16), WHEEL)
+    settings = own_dbc(tmp_path, dbc) + 'j1939 = true\nspeed.value = "Wheel.V"\n'
+    records, health = decoded(
+        settings + 'acceleration.forward = "Imu.X"', two_senders(f"0C{group}")
+    )
+    assert column(records, "forward_mps2") == pytest.approx([1, 1])
+    assert [r.speed_mps for r in records if r.kind == "speed"] == pytest.approx([10, 10])
+    assert set(health.warnings) == {"date"}
+    records, _ = decoded(settings, two_senders(f"18{group}"))
+    assert [r.speed_mps for r in records] == pytest.approx([10, 10])
+
+
+def test_a_proprietary_group_is_read_only_from_its_own_sender(decoded, tmp_path):
+    def speeds(address, more=""):
+        dbc = own_dbc(tmp_path, j1939_message("Wheel", 0x18FF0000 + address, WHEEL))
+        settings = f'{dbc}j1939 = true\nspeed.value = "Wheel.V"\n{more}'
+        return decoded(settings, two_senders("18FF00"))
+
+    records, health = speeds(129)
+    assert [record.speed_mps for record in records] == pytest.approx([10, 10])
+    assert (health.counters["other_senders_frames"], set(health.warnings)) == (2, {"date"})
+    with pytest.raises(InputError, match=r"for the address 7, .* set source_address = 129"):
+        speeds(7)
+    assert speeds(7, "source_address = 129")[0][0].speed_mps == pytest.approx(10)
+    records, health = speeds(254)  # any sender
+    assert (records[-1].valid, records[-1].flags[0]) == (False, "ambiguous_sender")
+    assert "source_address" in health.warnings["address"]
