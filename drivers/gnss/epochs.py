@@ -4,13 +4,17 @@ An epoch is complete with a PVT message, at NAV-EOE, when it has every kind of m
 last epochs had, or when the line goes quiet. Only failing all these does it wait for the next.
 """
 
+import math
 from collections import deque
 from collections.abc import Collection, Iterable
+from typing import Any
 
 import msgspec
 
 from drivers.gnss.report import Report
+from drivers.gnss.rounding import STEP_NS, Rounding
 from drivers.gnss.timeline import Timeline
+from drivers.gnss.vtg import FinerSpeed, VtgOrder
 from drivers.records import UNTIMED, Fix
 from drivers.source import Health
 from drivers.utc import DAY_NS, NS, Utc, nearest_day
@@ -22,7 +26,10 @@ _KINDS = (
     "NAV-TIMEUTC",
     "RMC",
     "NAV-VELNED",
+    "NAV-SOL",
+    "NAV-POSLLH",
     "GGA",
+    "GNS",
     "GLL",
     "GST",
     "VTG",
@@ -34,6 +41,10 @@ _WHOLE = frozenset({"NAV-PVT", "HNR-PVT"})
 _SAME_NS = 6_000_000  # NMEA rounds to 10 ms, and epochs at 100 Hz are that far apart
 _SAME_AS_ZDA_NS = 20_000_000  # some receivers put the time of sending in ZDA
 _LATE_NS = 3 * NS // 2
+_DOUBTS_TO_WARN = 10  # a live line settles the order of VTG sooner
+_PRINT_THEIR_TIME = frozenset({"RMC", "GGA", "GNS", "GLL", "GST", "ZDA"})
+# A step above this is worth improving on. A receiver at 1 Hz keeps its knots, as other readers do.
+_COARSE_MPS, _FAST_NS = 0.005, 3 * NS // 4
 
 
 class _Epoch(msgspec.Struct, gc=False):
@@ -52,7 +63,12 @@ class _Epoch(msgspec.Struct, gc=False):
 class Epochs:
     def __init__(self, health: Health, first_day_ns: int | None = None) -> None:
         self._health = health
-        self._timeline = Timeline(health)
+        self.timeline = Timeline(health)
+        self.vtg_order = VtgOrder()
+        self._rounding, self._finer = Rounding(), FinerSpeed()
+        self._leading: Report | None = None  # a VTG that waits for its epoch
+        self._period_ns = NS
+        self._doubted = 0
         self._first_day_ns = first_day_ns
         self._near_ns: int | None = None  # a recent instant, which dates a time of day
         self._epoch: _Epoch | None = None
@@ -61,10 +77,12 @@ class Epochs:
     def add(self, report: Report) -> list[Fix]:
         fixes = []
         if report.of_day_ns is None:
-            if report.kind != "VTG" or not self._epoch or "VTG" in self._epoch.reports:
-                self._health.count("untimed_messages")
+            if not self._joins_open_epoch(report):
                 return []
         else:
+            self.vtg_order.timed(report)
+            if not self.vtg_order.leads:  # then a VTG that waits was of the epoch before
+                self._attach_leading()
             if report.day_ns is not None:
                 self._near_ns = report.day_ns + report.of_day_ns
             place = self._place(report)
@@ -72,17 +90,40 @@ class Epochs:
                 self._health.count("late_messages")
                 return []
             if place == "next":
-                fixes = self.close()
+                if self._epoch and 0 < (distance_ns := self._epoch.distance_ns(report)) < _LATE_NS:
+                    self._period_ns = distance_ns
+                fixes = self._finish()
             if place != "same":
                 self._epoch = _Epoch(report)
             elif self._epoch and _RANK[report.kind] < _RANK[self._epoch.timed_by.kind]:
                 self._epoch.timed_by = report
         if epoch := self._epoch:
+            self._attach_leading()
             epoch.reports.setdefault(report.kind, report)
             epoch.has_speed = epoch.has_speed or "speed_mps" in report.fields
             if epoch.has_speed and (report.kind in _WHOLE or self._has_the_usual(epoch)):
                 fixes += self.end()
         return fixes
+
+    def _joins_open_epoch(self, untimed: Report) -> bool:
+        if untimed.kind == "VTG":
+            self.vtg_order.vtg()
+            if self.vtg_order.leads:
+                unclaimed, self._leading = self._leading, untimed
+                if unclaimed is None:
+                    return False
+            elif self._epoch and "VTG" not in self._epoch.reports:
+                return True
+        else:
+            self._leading = None  # it was of an epoch that has no time
+        self._health.count("untimed_messages")
+        return False
+
+    def _attach_leading(self) -> None:
+        if self._leading and (epoch := self._epoch):
+            epoch.reports["VTG"] = self._leading
+            epoch.has_speed = epoch.has_speed or "speed_mps" in self._leading.fields
+        self._leading = None
 
     def _has_the_usual(self, epoch: _Epoch) -> bool:
         if not self._recent:
@@ -104,9 +145,16 @@ class Epochs:
             return []
         epoch.released = True
         fix = self._fix(epoch)
-        return [self._timeline.check(fix, epoch.timed_by.week_ms)] if fix else []
+        return [self.timeline.check(fix, epoch.timed_by.week_ms)] if fix else []
 
     def close(self) -> list[Fix]:
+        self._leading = None
+        self.vtg_order.reopen()
+        fixes = self._finish()
+        self.timeline.opened_ns = None
+        return fixes
+
+    def _finish(self) -> list[Fix]:
         epoch = self._epoch
         fixes = self.end() if epoch and not epoch.released else []
         if epoch and epoch.released:
@@ -154,13 +202,22 @@ class Epochs:
         if of_day_ns >= DAY_NS:  # second 60 has no number of its own
             flags += ("leap_second",)
             of_day_ns = DAY_NS - 1
+        utc_ns, u_time_s = day_ns + of_day_ns, timed_by.u_time_s
+        if timed_by.kind in _PRINT_THEIR_TIME and u_time_s and not of_day_ns % STEP_NS:
+            utc_ns, u_time_s = self._rounding.restore(utc_ns, u_time_s)
+        speed_from = speed.kind if speed else None
+        if speed_from == "VTG" and has_fix and self._doubts_vtg():
+            flags += ("epoch_uncertain",)
+            u_time_s = math.hypot(u_time_s or 0, self._period_ns / NS / math.sqrt(3))
+        if speed and "finest" in fields and (finer := self._finer_speed(fields)):
+            fields, speed_from = fields | finer, "VTG"
         return Fix(
-            utc_ns=Utc(day_ns + of_day_ns),
+            utc_ns=Utc(utc_ns),
             clock="gnss",
-            u_time_s=timed_by.u_time_s if not flags or UNTIMED.isdisjoint(flags) else None,
+            u_time_s=u_time_s if not flags or UNTIMED.isdisjoint(flags) else None,
             valid=has_fix and speed is not None,
             flags=tuple(sorted(set(flags))) if flags else (),
-            speed_from=speed.kind if speed else None,
+            speed_from=speed_from,
             # Named one by one, since ** would take a tenth of the time of all the decoding.
             speed_mps=fields.get("speed_mps"),
             speed_resolution_mps=fields.get("speed_resolution_mps"),
@@ -172,6 +229,21 @@ class Epochs:
             position_accuracy_m=fields.get("position_accuracy_m"),
             satellites=fields.get("satellites"),
         )
+
+    def _finer_speed(self, fields: dict[str, Any]) -> dict[str, Any]:
+        if fields["speed_resolution_mps"] <= _COARSE_MPS or self._period_ns >= _FAST_NS:
+            return {}
+        return self._finer.choose(fields, fields["finest"])
+
+    def _doubts_vtg(self) -> bool:
+        doubtful = not self.vtg_order.certain
+        self._doubted += doubtful
+        warning = (
+            "its speeds come from VTG, which has no time, and nothing shows whether VTG comes "
+            "before or after its epoch. Their times may be one period out. Switch on RMC"
+        )
+        self._health.warn("vtg", warning if doubtful and self._doubted > _DOUBTS_TO_WARN else None)
+        return doubtful
 
 
 def _merged(reports: Iterable[Report]) -> Report:

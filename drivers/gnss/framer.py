@@ -28,8 +28,11 @@ _SENTENCE = re.compile(
 _ADDRESS = re.compile(rb"[A-Z][A-Z0-9]{2,9},")
 _UBX_CLASSES = frozenset(bytes.fromhex("01 02 03 04 05 06 08 09 0a 0b 0c 0d 10 13 21 27 28 29"))
 _UBX_NAMES = {  # class and id: name, payload lengths
+    b"\x01\x02": ("NAV-POSLLH", (28,)),
+    b"\x01\x06": ("NAV-SOL", (52,)),
     b"\x01\x07": ("NAV-PVT", (84, 92)),
     b"\x01\x12": ("NAV-VELNED", (36,)),
+    b"\x01\x20": ("NAV-TIMEGPS", (16,)),
     b"\x01\x21": ("NAV-TIMEUTC", (20,)),
     b"\x01\x26": ("NAV-TIMELS", (24,)),
     b"\x01\x61": ("NAV-EOE", (4,)),

@@ -42,10 +42,15 @@ def _rmc(f: list[str]) -> Report:
 def _gga(f: list[str]) -> Report:
     report = _timed("GGA", f[0])
     _set_mode(report, {"6": "E", "7": "M", "8": "S"}.get(f[5], ""), f[5] not in ("", "0"))
-    satellites = int(f[6]) if f[6] else None
-    if satellites is not None and not 0 <= satellites < 256:
-        raise ValueError("not a count of satellites")
-    report.fields = _position(f[1:5]) | {"satellites": satellites, "height_m": _number(f[8])}
+    report.fields = _position(f[1:5]) | {"satellites": _count(f[6]), "height_m": _number(f[8])}
+    return report
+
+
+def _gns(f: list[str]) -> Report:
+    report = _timed("GNS", f[0])
+    modes = set(f[5]) - {"N"}  # a letter for each satellite system
+    _set_mode(report, "A" if modes - set("EMS") else min(modes, default="N"), True)
+    report.fields = _position(f[1:5]) | {"satellites": _count(f[6]), "height_m": _number(f[8])}
     return report
 
 
@@ -61,6 +66,8 @@ def _vtg(f: list[str]) -> Report:
     _set_mode(report, f[8], True)
     speeds = [speed for speed in (_speed(f[4], KNOT_MPS), _speed(f[6], 1 / 3.6)) if speed]
     report.fields = {"heading_deg": _number(f[0])} | (speeds[0] if speeds else {})
+    if speeds:
+        report.fields["finest"] = min(speeds, key=lambda speed: speed["speed_resolution_mps"] or 0)
     return report
 
 
@@ -82,6 +89,7 @@ def _gst(f: list[str]) -> Report:
 READERS: dict[str, tuple[int, Callable[[list[str]], Report]]] = {  # least fields, reader
     "RMC": (9, _rmc),
     "GGA": (9, _gga),
+    "GNS": (9, _gns),
     "GLL": (4, _gll),
     "VTG": (7, _vtg),
     "ZDA": (4, _zda),
@@ -111,6 +119,13 @@ def _number(text: str) -> float | None:
     if text and not _NUMBER.fullmatch(text):
         raise ValueError("not a number")
     return float(text) if text else None
+
+
+def _count(text: str) -> int | None:
+    satellites = int(text) if text else None
+    if satellites is not None and not 0 <= satellites < 256:
+        raise ValueError("not a count of satellites")
+    return satellites
 
 
 def _speed(text: str, unit_mps: float) -> dict[str, float | None]:

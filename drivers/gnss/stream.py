@@ -37,7 +37,7 @@ class StreamDecoder:
         self._framer = Framer(health.counters)
         self._epochs = Epochs(health, first_day_ns)
         self._navigation = ubx.Navigation()
-        self._marks = TimeMarks(health)
+        self._marks = TimeMarks(health, self._epochs.timeline)
         self._checked_talkers: set[bytes] = set()
         self._failed: Counter[str] = Counter()  # of each kind of sentence, until one passes
         self._passed: set[str] = set()
@@ -46,16 +46,22 @@ class StreamDecoder:
 
     def feed(self, chunk: Chunk) -> list[Record]:
         records: list[Record] = []
+        if chunk.data and chunk.arrival_ns is not None:
+            self._epochs.vtg_order.heard(chunk.arrival_ns)
         for frame in self._framer.feed(chunk.data, chunk.mark):
             self._framed = True
             try:
                 records += self._ubx(frame) if isinstance(frame, Ubx) else self._sentence(frame)
             except ValueError:
                 self._health.count("malformed_messages")
+            if self._marks.held:
+                records += self._marks.settle()
         if chunk.mark == "pause":
-            records += self._epochs.pause()
+            records += self._epochs.pause() + self._marks.settle(give_up=True)
         elif chunk.mark == "close":
-            records += self._epochs.close()
+            for report in self._navigation.flush():
+                records += self._epochs.add(report)
+            records += self._epochs.close() + self._marks.settle(give_up=True)
             self._marks.reopen()
         self._note(records)
         if not self._any_speed or "unusable" in self._health.warnings:

@@ -11,18 +11,31 @@ from drivers.source import Health
 from drivers.utc import NS
 
 _STEP_NS = NS // 2
+_LONGEST_PERIOD_NS = 3 * NS // 2
 _LONGEST_GAP_NS = 3600 * NS  # beyond it, the time has jumped or this is another drive
 
 
 class Timeline:
     def __init__(self, health: Health) -> None:
         self._health = health
+        self.opened_ns: int | None = None  # the first fix since the port was opened
         self._last: tuple[Fix, int | None] | None = None
         self._periods_ns: deque[int] = deque(maxlen=9)
         self._period_ns = 0  # no more than the usual one, which is worked out only at a gap
 
+    @property
+    def timed_ns(self) -> int | None:
+        """The time of the last fix, if that is known to be UTC."""
+        return self._last[0].utc_ns if self._last and self._last[0].u_time_s is not None else None
+
+    @property
+    def interval_ns(self) -> int:
+        """The longest of the last few intervals between fixes."""
+        return min(max(self._periods_ns, default=NS), _LONGEST_PERIOD_NS)
+
     def check(self, fix: Fix, week_ms: int | None = None) -> Fix:
         before, self._last = self._last, (fix, week_ms)
+        self.opened_ns = self.opened_ns or fix.utc_ns
         if before is None or "leap_second" in fix.flags + before[0].flags:
             return fix
         elapsed_ns = fix.utc_ns - before[0].utc_ns

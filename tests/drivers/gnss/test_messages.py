@@ -116,6 +116,7 @@ def test_timels_sets_the_leap_seconds_of_marks_in_gps_time():
 def test_a_mark_on_the_receivers_own_clock_is_untraceable():
     (edge,) = Line().send(ubx("TIM-TM2", newRisingEdge=1, time=1, timeBase=0, wnR=2369))
     assert (edge.clock, edge.u_time_s, edge.flags) == ("receiver", None, ("untraceable",))
+    assert str(edge.utc_ns) == "2025-05-31T23:59:42.000000000Z"  # it follows GPS time
 
 
 def test_an_epoch_is_released_with_its_last_usual_sentence():
