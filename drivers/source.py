@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, Protocol, Self
 
 import msgspec
 
-from drivers.records import Record
+from drivers.records import Record, Sky
 from drivers.text import read_blocks
 
 # "pause": the device has gone quiet. "close": the stream is over; what follows starts afresh.
@@ -43,6 +43,7 @@ class Health:
     warnings: dict[str, str] = field(default_factory=dict)
     # A promise that no record still to come is earlier. It spares results the wait of `delay_s`.
     complete_until_ns: int | None = None
+    sky: Sky | None = None
 
     def count(self, name: str, number: int = 1) -> None:
         self.counters[name] += number

@@ -1,4 +1,4 @@
-"""Cuts a mixed stream of NMEA, UBX and RTCM 3 into frames.
+"""Cuts a mixed stream into frames: NMEA, UBX, RTCM 3, SBF, NovAtel binary and Racelogic.
 
 A binary frame is believed only when its checksum holds; otherwise the search goes on from its
 second byte, so that a false header hides nothing. Nor may it delay: a frame that is still
@@ -7,7 +7,7 @@ incomplete is given up once whole frames are seen inside it.
 
 import re
 import struct
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from functools import lru_cache, reduce
 from itertools import islice
@@ -16,11 +16,13 @@ from zlib import adler32
 
 import msgspec
 
+from drivers.gnss import novatel, racelogic, sbf
+
 MAX_SENTENCE_BYTES = 1024
 MAX_UBX_BYTES = 8192
 
-_START = re.compile(b"[$\xb5\xd3]")
-# Most of a typical log, and of no use to us, so a whole run of them is passed over at once.
+_START = re.compile(b"[$\xaa\xb5\xd3]")
+# Most of a typical log, and needed only for the sky, so a whole run of them is put aside at once.
 _SATELLITE_LISTS = re.compile(rb"(?:\$G[A-Z]GS[AV],[-,.0-9A-Z]{0,200}\*[0-9A-F]{2}\r?\n)+")
 _SENTENCE = re.compile(
     rb"\$([^$*\0-\x1f\x7f-\xff]{0,%d})(?:\*([0-9A-Fa-f]{0,2}))?" % MAX_SENTENCE_BYTES
@@ -35,6 +37,8 @@ _UBX_NAMES = {  # class and id: name, payload lengths
     b"\x01\x20": ("NAV-TIMEGPS", (16,)),
     b"\x01\x21": ("NAV-TIMEUTC", (20,)),
     b"\x01\x26": ("NAV-TIMELS", (24,)),
+    b"\x01\x04": ("NAV-DOP", (18,)),
+    b"\x01\x35": ("NAV-SAT", range(8, MAX_UBX_BYTES + 1, 12)),
     b"\x01\x61": ("NAV-EOE", (4,)),
     b"\x05\x00": ("ACK-NAK", (2,)),
     b"\x05\x01": ("ACK-ACK", (2,)),
@@ -58,19 +62,30 @@ class Ubx(msgspec.Struct, frozen=True, gc=False):
     payload: bytes
 
 
+class Packet(msgspec.Struct, frozen=True, gc=False):
+    protocol: str  # "SBF", "NovAtel binary" or "Racelogic"
+    data: bytes  # all of it
+    intact: bool = True  # only an SBF event is passed on if it is damaged, since its loss matters
+
+
+Frame = Sentence | Ubx | Packet
+
 # A frame (None for RTCM, which is not read) and where it ends; a counter's name for a false start;
 # or None while it is incomplete.
-_Found = tuple[Sentence | Ubx | None, int] | str | None
+_Found = tuple[Frame | None, int] | str | None
 
 
 class Framer:
-    def __init__(self, counters: Counter[str]) -> None:
+    """`lists` is given the runs of GSA and GSV sentences, unchecked, in place of frames."""
+
+    def __init__(self, counters: Counter[str], lists: deque[bytes] | None = None) -> None:
         self._counters = counters
+        self._lists = deque(maxlen=0) if lists is None else lists
         self._buffer = b""
 
-    def feed(self, data: bytes, mark: str = "") -> list[Sentence | Ubx]:
+    def feed(self, data: bytes, mark: str = "") -> list[Frame]:
         buffer, at = self._buffer + data, 0
-        frames: list[Sentence | Ubx] = []
+        frames: list[Frame] = []
         while at < len(buffer):
             if (first := buffer[at]) not in _FRAMES:
                 match = _START.search(buffer, at)
@@ -81,9 +96,12 @@ class Framer:
                 continue
             if first == 0x24 and (run := _SATELLITE_LISTS.match(buffer, at)):
                 self._counters["other_messages"] += buffer.count(b"$", at, run.end())
+                self._lists.append(run[0])
                 at = run.end()
                 continue
             found = _FRAMES[first](buffer, at)
+            if found is None and mark and racelogic.HEADER.match(buffer, at):
+                found = _packet("Racelogic", buffer, at, racelogic.length(buffer, at, ended=True))
             if found is None:
                 if not _give_up(buffer, at, mark):
                     break
@@ -122,8 +140,30 @@ def _give_up(buffer: bytes, start: int, mark: str) -> bool:
 def _checked_frames(buffer: bytes, after: int) -> Iterator[int]:
     for match in _START.finditer(buffer, after + 1):
         found = _FRAMES[buffer[match.start()]](buffer, match.start())
-        if isinstance(found, tuple) and (not isinstance(found[0], Sentence) or found[0].intact):
+        if isinstance(found, tuple) and getattr(found[0], "intact", True):
             yield match.start()
+
+
+def _dollar_at(buffer: bytes, start: int) -> _Found:
+    second = buffer[start + 1 : start + 2]
+    if second == b"@":
+        size = sbf.length(buffer, start)
+        if size == sbf.DAMAGED_EVENT:
+            return Packet("SBF", b"", intact=False), start + 1
+        return _packet("SBF", buffer, start, size)
+    if second != b"G" and racelogic.HEADER.match(buffer, start):
+        return _packet("Racelogic", buffer, start, racelogic.length(buffer, start))
+    return _sentence_at(buffer, start)
+
+
+def _novatel_at(buffer: bytes, start: int) -> _Found:
+    return _packet("NovAtel binary", buffer, start, novatel.length(buffer, start))
+
+
+def _packet(protocol: str, buffer: bytes, start: int, size: int | str | None) -> _Found:
+    if isinstance(size, int):
+        return Packet(protocol, buffer[start : start + size]), start + size
+    return size
 
 
 def _sentence_at(buffer: bytes, start: int) -> _Found:
@@ -180,5 +220,5 @@ def _crc_24q(byte: int) -> int:
     return crc
 
 
-_FRAMES = {0x24: _sentence_at, 0xB5: _ubx_at, 0xD3: _rtcm_at}
+_FRAMES = {0x24: _dollar_at, 0xAA: _novatel_at, 0xB5: _ubx_at, 0xD3: _rtcm_at}
 _CRC_24Q = tuple(map(_crc_24q, range(256)))

@@ -1,11 +1,13 @@
 """Decodes a receiver's mixed stream into fixes and edges."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
 
 from drivers.errors import InputError
-from drivers.gnss import nmea, ubx
+from drivers.gnss import nmea, sky, ubx
 from drivers.gnss.epochs import Epochs
-from drivers.gnss.framer import Framer, Sentence, Ubx
+from drivers.gnss.framer import Frame, Framer, Packet, Sentence, Ubx
+from drivers.gnss.makers import Makers
 from drivers.gnss.time_marks import TimeMarks
 from drivers.records import Fix, Record
 from drivers.source import Chunk, Health
@@ -34,7 +36,9 @@ class StreamDecoder:
         first_day_ns: int | None = None,
     ) -> None:
         self._health, self._file, self._ignore_checksums = health, file, ignore_checksums
-        self._framer = Framer(health.counters)
+        self._sky = sky.SkyView(health)
+        self._framer = Framer(health.counters, self._sky.lists)
+        self._makers = Makers(health, self._sky, first_day_ns)
         self._epochs = Epochs(health, first_day_ns)
         self._navigation = ubx.Navigation()
         self._marks = TimeMarks(health, self._epochs.timeline)
@@ -51,30 +55,42 @@ class StreamDecoder:
         for frame in self._framer.feed(chunk.data, chunk.mark):
             self._framed = True
             try:
-                records += self._ubx(frame) if isinstance(frame, Ubx) else self._sentence(frame)
+                records += self._read(frame, chunk.arrival_ns)
             except ValueError:
                 self._health.count("malformed_messages")
             if self._marks.held:
                 records += self._marks.settle()
         if chunk.mark == "pause":
-            records += self._epochs.pause() + self._marks.settle(give_up=True)
+            records += self._makers.unless_displaced(self._epochs.pause())
+            records += self._marks.settle(give_up=True)
         elif chunk.mark == "close":
-            for report in self._navigation.flush():
-                records += self._epochs.add(report)
-            records += self._epochs.close() + self._marks.settle(give_up=True)
+            last = [fix for report in self._navigation.flush() for fix in self._epochs.add(report)]
+            records += self._makers.unless_displaced(last + self._epochs.close())
+            records += self._marks.settle(give_up=True)
             self._marks.reopen()
         self._note(records)
+        self._sky.update(chunk)
         if not self._any_speed or "unusable" in self._health.warnings:
             self._diagnose(chunk.mark == "close")
         return records
+
+    def _read(self, frame: Frame, arrival_ns: int | None) -> Sequence[Record]:
+        if isinstance(frame, Packet):
+            return self._makers.read(frame, arrival_ns)
+        found = self._ubx(frame) if isinstance(frame, Ubx) else self._sentence(frame)
+        return found and self._makers.unless_displaced(found)
 
     def _sentence(self, sentence: Sentence) -> list[Fix]:
         talker, kind = sentence.body[:2], sentence.body[2:6].decode().removesuffix(",")
         if talker.startswith(b"P") or (kind not in nmea.READERS and kind != "TXT"):
             self._health.count("other_messages")
+            if kind in ("GSA", "GSV") and sentence.checksum is not None:
+                self._sky.offer_sentence(sentence.body, sentence.checksum)
             return []
         if not self._trusted(sentence, talker, kind):
             return []
+        if kind == "GGA":
+            self._sky.offer(sky.from_gga, sentence.body)
         fields = sentence.body.decode().split(",")[1:]
         if kind != "TXT":
             return self._epochs.add(nmea.parse(kind, fields))
@@ -103,6 +119,8 @@ class StreamDecoder:
         return True
 
     def _ubx(self, frame: Ubx) -> list[Record]:
+        if frame.name in sky.UBX_READERS:
+            self._sky.offer(sky.UBX_READERS[frame.name], frame.payload)
         if frame.name in ubx.READERS:
             fixes: list[Record] = []
             for report in self._navigation.read(frame.name, frame.payload):
@@ -126,6 +144,8 @@ class StreamDecoder:
         for fix in records:
             if isinstance(fix, Fix):
                 self._any_speed = self._any_speed or fix.valid
+                if fix.satellites is not None or not fix.valid:
+                    self._sky.used = fix.satellites
                 if fix.u_time_s is None or "time_step" in fix.flags:
                     epochs_ns.clear()
                 if fix.u_time_s is not None:
@@ -150,13 +170,14 @@ class StreamDecoder:
                 cause, remedy = "no message gives the date", _DATE_REMEDY
             elif not self._framed and self._file and at_end and counters["skipped_bytes"]:
                 cause, remedy = (
-                    "holds no NMEA, UBX or VBO data",
+                    "holds no NMEA, UBX, SBF, NovAtel or Racelogic data",
                     "Check that this is the right file.",
                 )
             elif (
                 not self._framed and not self._file and counters["skipped_bytes"] > _UNFRAMED_BYTES
             ):
-                cause, remedy = "bytes arrive, but no NMEA or UBX", "Check the baud rate."
+                cause, remedy = "bytes arrive, but in no known protocol", "Check the baud rate."
         if cause and self._file:
             raise InputError(self._file, cause, remedy)
-        self._health.warn("unusable", f"{cause}. {remedy}" if cause else None)
+        lack = None if self._any_record else self._makers.lack(at_end)
+        self._health.warn("unusable", f"{cause}. {remedy}" if cause else lack)

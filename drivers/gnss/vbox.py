@@ -1,10 +1,13 @@
-"""What Racelogic's logs, serial messages and CAN frames share: solution types and triggers."""
+"""What Racelogic's logs, serial messages and CAN frames share."""
 
 import math
 
-from drivers.records import Edge
+import msgspec
+
+from drivers.bounds import LARGEST_READING
+from drivers.records import Edge, Fix, Record
 from drivers.source import Health
-from drivers.utc import NS, Utc
+from drivers.utc import DAY_NS, NS, Utc, nearest_day
 
 SATELLITE_BITS = 0x3F  # in a log's count of satellites; the bits above are the trigger and DGPS
 TRIGGER_BIT = 0x40
@@ -14,6 +17,9 @@ _REPORT_DELAY_S = 0.02  # a VBOX 4 at 100 Hz reported a trigger one sample late
 _LONGEST_PERIOD_S = 1.0
 _SAME_EVENT_NS = 100_000
 _U_CAPTURE_S = 1e-6
+_TICK_NS = 10_000_000
+_U_EPOCH_S = 0.3e-3  # a VBOX 4's epochs lay up to 0.5 ms from its ticks
+_LEAST_SATELLITES = 3
 
 
 def judge(satellites: int | None, solution: float | None) -> tuple[bool, tuple[str, ...]]:
@@ -77,6 +83,94 @@ class Triggers:
         span_s = self._period_s + min(self._period_s, _REPORT_DELAY_S)
         at_ns = (self._last_ns or 0) - round(span_s / 2 * NS)
         return _edge(line, at_ns, span_s / math.sqrt(12))
+
+
+class Sample(msgspec.Struct, kw_only=True, gc=False):
+    """One epoch of a serial port or a bus."""
+
+    ticks: int  # of 10 ms, since midnight
+    satellites: int | None
+    speed_mps: float
+    speed_resolution_mps: float | None = None
+    speed_accuracy_mps: float | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    heading_deg: float | None = None
+    height_m: float | None = None
+    solution: float | None = None
+    event_s: float = 0.0
+    day_ns: int | None = None
+
+
+class Samples:
+    """Samples to records. Most have no date, and take the stated one, or else the host's."""
+
+    def __init__(self, health: Health, first_day_ns: int | None = None) -> None:
+        self._health, self._first_day_ns = health, first_day_ns
+        self._triggers = Triggers(health)
+        self._fixed_ns: int | None = None  # of the last fix
+
+    def records(self, sample: Sample, name: str, arrival_ns: int | None) -> list[Record]:
+        """Raises ValueError for a sample that cannot be one."""
+        of_day_ns = sample.ticks * _TICK_NS
+        numbers = sample.speed_mps, sample.latitude_deg, sample.longitude_deg, sample.event_s
+        if of_day_ns >= DAY_NS + NS or not all(abs(n or 0) < LARGEST_READING for n in numbers):
+            raise ValueError("not a time of day, or not a number")
+        few = sample.satellites is not None and sample.satellites < _LEAST_SATELLITES
+        valid, flags = judge(0 if few else sample.satellites, sample.solution)
+        if not valid and not sample.ticks:
+            self._health.count("untimed_messages")
+            self._health.warn("untimed", "it has too few satellites to tell the time")
+            return []
+        self._health.warn("untimed", None)
+        day_ns = self._day_ns(sample, arrival_ns)
+        if day_ns is None:
+            self._health.count("undated_epochs")
+            return []
+        if of_day_ns >= DAY_NS:
+            flags += ("leap_second",)
+        elif not valid and self._fixed_ns is None:
+            flags += ("time_unresolved",)  # until the first fix, it may count from switching on
+        fix = Fix(
+            utc_ns=Utc(day_ns + min(of_day_ns, DAY_NS - 1)),
+            clock="gnss",
+            u_time_s=_U_EPOCH_S if valid and of_day_ns < DAY_NS else None,
+            valid=valid,
+            flags=flags,
+            speed_mps=sample.speed_mps,
+            speed_resolution_mps=sample.speed_resolution_mps,
+            speed_accuracy_mps=sample.speed_accuracy_mps,
+            latitude_deg=sample.latitude_deg,
+            longitude_deg=sample.longitude_deg,
+            height_m=sample.height_m,
+            heading_deg=sample.heading_deg,
+            satellites=sample.satellites,
+            speed_from=name,
+        )
+        if valid:
+            self._fixed_ns = fix.utc_ns
+        self._triggers.sample(fix.utc_ns)
+        edges = self._triggers.event(1, sample.event_s)
+        return [*(_on_the_clock_of(fix, edge) for edge in edges), fix]
+
+    def _day_ns(self, sample: Sample, arrival_ns: int | None) -> int | None:
+        if sample.day_ns is not None:
+            return sample.day_ns
+        near_ns = self._fixed_ns
+        if self._first_day_ns is None and arrival_ns is not None:
+            near_ns = arrival_ns
+        if near_ns is None:
+            return self._first_day_ns
+        return nearest_day(sample.ticks * _TICK_NS, near_ns)
+
+
+def _on_the_clock_of(fix: Fix, edge: Edge) -> Edge:
+    """In a stream, a trigger is as far from UTC as the tick that it is counted back from."""
+    flags = () if fix.u_time_s else ("time_unresolved",)
+    u_s = math.hypot(edge.u_stamp_s, _U_EPOCH_S)
+    return msgspec.structs.replace(
+        edge, clock=fix.clock, u_time_s=fix.u_time_s and u_s, u_stamp_s=u_s, flags=flags
+    )
 
 
 def _edge(line: int, utc_ns: int, u_stamp_s: float) -> Edge:
