@@ -15,6 +15,8 @@ DRIVERS = {
     "can": "drivers.motion.can_source:CanSource",
     "phidget": "drivers.motion.phidget_source:PhidgetSource",
     "text": "drivers.motion.text_source:TextSource",
+    "edge_table": "drivers.tables.edge_source:EdgeTableSource",
+    "speed_table": "drivers.tables.speed_source:SpeedTableSource",
     "remote": "drivers.source:RemoteSource",
     "adc": "drivers.adc.source:AdcSource",
 }

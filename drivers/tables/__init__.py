@@ -13,11 +13,13 @@ empty rows, comments, the header and the lines above it; any other row is read o
 
 from drivers.tables.header import Column
 from drivers.tables.table import LIMIT_ROWS, Rows, Table, open_table, read_table
+from drivers.tables.time_columns import TIME_NAMES
 from drivers.tables.times import NO_TIME, Calendar
 
 __all__ = [
     "LIMIT_ROWS",
     "NO_TIME",
+    "TIME_NAMES",
     "Calendar",
     "Column",
     "Rows",

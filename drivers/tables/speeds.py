@@ -1,53 +1,261 @@
-"""A meter's log kept as a table: a column of UTC and a column of speed that names its unit."""
+"""A logger's export as a log of speeds, with positions where it has them."""
 
+import re
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError
-from drivers.tables.table import open_table
-from drivers.units import find_unit
-
-_TIMES = tuple(
-    name + unit
-    for name in (
-        "utc",
-        "t_fix_utc",
-        "t_utc",
-        "time_utc",
-        "gnss_epoch",
-        "timestamp",
-        "time",
-        "t",
-        "t_logger",
-    )
-    for unit in ("", "_s", "_ms", "_ns")
+from drivers.source import Health
+from drivers.tables import cells, speed_faults
+from drivers.tables.header import Column
+from drivers.tables.speed_columns import (
+    SET_COLUMN,
+    SPEED_NAMES,
+    find_position,
+    find_speed,
+    find_update_mark,
+    full_name,
+    listed,
+    speed_unit,
 )
-_SPEEDS = {
-    f"{name}_{suffix}": unit.factor
-    for name in ("speed", "velocity")
-    for suffix in ("mps", "m_s", "kmh", "kph", "mph", "kn")
-    if (unit := find_unit("speed", suffix))
-}
-_NOT_VALID = ("0", "0.0", "false", "no")
+from drivers.tables.speed_faults import Floats, Mask
+from drivers.tables.table import Rows, Table, open_table
+from drivers.tables.time_columns import TIME_NAMES, Dating, dating, find_time
+from drivers.tables.times import NO_TIME, SET_DATE, Calendar, TimeReader
+from drivers.text import decode, read_blocks
+from drivers.units import Unit, find_unit, unit_names, units_of
+from drivers.utc import EARLIEST_NS
+
+SET_UNIT = "Set unit, or give --unit"
+SET_TIME_COLUMN = "Set time_column, or give --time-column"
+
+_NOT_VALID = {"0", "0.0", "0,0", "false", "no", "invalid", "falsch"}
+_VALIDITY_NAMES = ("valid", "speed valid", "fix type", "gps fix")
+_START = re.compile(r'^\W*start[ _]?time\W+(\w.*?)[\s",;]*$', re.IGNORECASE | re.MULTILINE)
+_UNIT_TOLERANCE = 0.05  # a knot is 15 % more than a mile an hour
+_RANGES = {"latitude_deg": (-90, 90), "longitude_deg": (-180, 360), "heading_deg": (0, 360)}
+_RANGES |= {"height_m": (-1e3, 1e5), "satellites": (0, 255)}
 
 
-def read_speed_table(path: Path) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
-    """UTC in ns, speeds in m/s, and how many rows were left out as empty or marked not `valid`."""
-    table = open_table(path, (*_TIMES, *_SPEEDS, "speed"))
-    speed = next((name for name in _SPEEDS if table.find(name)), None)
-    time = next((name for name in _TIMES if table.find(name)), None)
-    if speed is None or time is None:
-        raise InputError(
-            path,
-            "is not a GNSS log, and as a table it has no column of "
-            + ("UTC" if time is None else "speed with its unit"),
-            "Name the columns utc, and speed_mps or speed_kmh.",
+@dataclass(frozen=True)
+class Choices:
+    """What the user says of an export, where it would otherwise be ambiguous."""
+
+    column: str | None = None
+    unit: str | None = None
+    time_column: str | None = None
+    calendar: Calendar = field(default_factory=Calendar)
+
+    def __post_init__(self) -> None:
+        if self.unit is not None and not find_unit("speed", self.unit):
+            raise ValueError(f"{self.unit!r} is no unit of speed. Give {unit_names('speed')}")
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """The rows that hold a new, valid speed, in order of time."""
+
+    utc_ns: NDArray[np.int64]
+    speeds_mps: Floats
+    resolution_mps: float | None
+    position: dict[str, Floats]  # by the fields of a fix; NaN where a row has none
+    column: str
+
+
+def read_speed_table(path: Path) -> tuple[NDArray[np.int64], Floats, int]:
+    """UTC in ns, speeds in m/s, and how many rows were left out."""
+    health = Health()
+    speeds = read_speeds(path, Choices(), health)
+    return speeds.utc_ns, speeds.speeds_mps, health.counters.total()
+
+
+class Export:
+    """A logger's table whose header has been read."""
+
+    def __init__(self, path: Path, choices: Choices, health: Health) -> None:
+        self._choices, self._health = choices, health
+        named = [name for name in (choices.column, choices.time_column) if name]
+        self.table = open_table(path, (*named, *TIME_NAMES, *SPEED_NAMES), choices.calendar, health)
+        self.table.drop_cut_row()
+        # Car Scanner gives each reading a row, with the name of what was read in the column PID.
+        self._is_listing = all(self.table.find(name) for name in ("pid", "value", "units"))
+        self.columns = self._listed_columns() if self._is_listing else list(self.table.columns)
+
+    def _listed_columns(self) -> list[Column]:
+        names = ["pid", "units"]
+        seen: dict[tuple[str, ...], None] = {}
+        for rows in self.table.blocks(labels=names, may_be_empty=names):
+            seen |= dict.fromkeys(zip(*rows.labels.values(), strict=True))
+        index = self.table.require("value").index
+        return [Column(name, unit, index) for name, unit in islice(seen, 1000)]
+
+    def speed_column(self) -> Column:
+        wanted, path = self._choices.column, self.table.path
+        if wanted and not self._is_listing:
+            return self.table.require(wanted)
+        if wanted:
+            column = next((column for column in self.columns if column.is_called(wanted)), None)
+        else:
+            column = find_speed(path, self.columns, self._health)
+        if column is None:
+            cause = f"has no speed {wanted!r}" if wanted else self._lacks("speed with its unit")
+            raise InputError(path, cause, f"{SET_COLUMN}: {listed(self.columns)}.")
+        return column
+
+    def time_column(self) -> Column:
+        if self._choices.time_column:
+            return self.table.require(self._choices.time_column)
+        if column := find_time(self.table, SET_TIME_COLUMN):
+            return column
+        remedy = f"{SET_TIME_COLUMN}: {listed(self.table.columns)}."
+        raise InputError(self.table.path, self._lacks("UTC"), remedy)
+
+    def _lacks(self, what: str) -> str:
+        return f"is not a GNSS log, and as a table it has no column of {what}"
+
+    def rows(self, speed: Column, time: Column, marks: list[Column], more: list[Column]) -> Rows:
+        """The speed is under the name "speed", and the other columns are under their labels."""
+        table, name = self.table, self.table.columns[speed.index].label
+        labels = [column.label for column in marks]
+        if self._is_listing:
+            table.keep_rows("pid", speed.name)
+        lenient = [column.label for column in more]
+        may_be_empty = [name, time.label, *labels]
+        rows = table.read(
+            [name, *lenient], labels, [time.label], may_be_empty=may_be_empty, lenient=lenient
         )
-    marks = ["valid"] if table.find("valid") else []
-    rows = table.read([speed], marks, [time], may_be_empty=[speed])
-    keep = np.isfinite(rows.numbers[speed])
-    if marks:
-        keep &= [mark.casefold() not in _NOT_VALID for mark in rows.labels["valid"]]
-    return rows.times[time][keep], rows.numbers[speed][keep] * _SPEEDS[speed], int((~keep).sum())
+        return replace(rows, numbers={**rows.numbers, "speed": rows.numbers[name]})
+
+
+def read_speeds(path: Path, choices: Choices, health: Health) -> Speeds:
+    """Every row that is left out is counted in `health`."""
+    export = Export(path, choices, health)
+    table, time, speed = export.table, export.time_column(), export.speed_column()
+    start_ns = _start_ns(table, time, choices.calendar, health)
+    update = find_update_mark(table.columns, speed)
+    checks = [each for each in table.columns if any(map(each.is_called, _VALIDITY_NAMES))]
+    places = find_position(table.columns)
+    marks = [*checks, update] if update else checks
+    rows = export.rows(speed, time, marks, [column for column, _ in places.values()])
+    times_ns, values = rows.times[time.label], rows.numbers["speed"]
+    kept = np.arange(len(rows))
+
+    def leave_out(unfit: Mask, counter: str, why: str = "") -> None:
+        nonlocal kept
+        if count := int(unfit.sum()):
+            health.count(counter, count)
+            if why:
+                first = rows.lines[kept[unfit]].min()
+                health.warn(counter, f"{count:,} rows {why}, and are left out (from line {first})")
+        kept = kept[~unfit]
+
+    if update:
+        leave_out(_is_false(rows, update), "rows_between_readings")
+    invalid = np.isnan(values) | speed_faults.markers(np.nan_to_num(values))
+    for column in checks:
+        invalid |= _is_false(rows, column)
+    leave_out(invalid[kept], "rows_without_speed", "have no valid speed")
+    timed = times_ns[kept] != NO_TIME
+    if (times_ns[kept] > EARLIEST_NS).any():  # a logger that has no fix yet writes 0 or 1970
+        timed &= times_ns[kept] > EARLIEST_NS
+    leave_out(~timed, "rows_without_time", "have no time")
+    if not len(kept):
+        remedy = f"Check the column {full_name(speed)!r}. {SET_COLUMN}, to read another."
+        raise InputError(path, "has no row with a time and a valid speed", remedy)
+    kept = kept[_in_order(times_ns[kept], rows.lines[kept], health)]
+    leave_out(np.append(False, np.diff(times_ns[kept]) == 0), "repeated_times", "repeat a time")
+    if not update:
+        held = speed_faults.repeated_rows(times_ns[kept], values[kept])
+        leave_out(held, "rows_between_readings", "hold a speed that is only repeated")
+
+    times_ns, values = times_ns[kept] + start_ns, values[kept]
+    position = _position({name: rows.numbers[c.label][kept] * k for name, (c, k) in places.items()})
+    unit = _unit(path, speed, choices.unit, times_ns, values, position, health)
+    if times_ns[0] < EARLIEST_NS and "date" not in health.warnings:
+        cause = f"the times in {time.label!r} have no date, so they count from 1970"
+        health.warn("date", f"{cause}. If they count from midnight: {SET_DATE.lower()}")
+    step = speed_faults.resolution(values)
+    return Speeds(
+        times_ns, values * unit.factor, step and step * unit.factor, position, full_name(speed)
+    )
+
+
+def _is_false(rows: Rows, column: Column) -> Mask:
+    return np.array([mark.casefold() in _NOT_VALID for mark in rows.labels[column.label]])
+
+
+def _start_ns(table: Table, time: Column, calendar: Calendar, health: Health) -> int:
+    """What to add to elapsed times, from a line like OBDLink's `# StartTime = ...`."""
+    start = _START.search(decode(next(read_blocks(table.path))[:2048]))
+    written = cells.time_or_none(start[1]) if start else None
+    if not (start and written and written.day):
+        return 0
+    if dating(time, table.head()[time]) != Dating.ELAPSED:
+        return 0
+    table.calendar = Calendar()
+    try:
+        return TimeReader(Column("start", "", 0), calendar, health, tuple).read(start[1], None)
+    except ValueError as error:
+        health.warn("date", "{}, so the times count from 1970. {}".format(*error.args).rstrip("."))
+        return 0
+
+
+def _in_order(
+    times_ns: NDArray[np.int64], lines: NDArray[np.int64], health: Health
+) -> NDArray[np.intp]:
+    steps_ns = np.diff(times_ns)
+    if (steps_ns < 0).any() and (steps_ns > 0).any():  # if it only goes back, the newest is first
+        line = lines[np.argmax(steps_ns < 0) + 1]
+        health.warn("order", f"the time goes back at line {line}, so the rows were sorted")
+    return np.argsort(times_ns, kind="stable")
+
+
+def _position(columns: dict[str, Floats]) -> dict[str, Floats]:
+    """Loggers write -1 for an unknown heading, and 0, 0 for an unknown place."""
+    if columns:
+        nowhere = (columns["latitude_deg"] == 0) & (columns["longitude_deg"] == 0)
+        for name, values in columns.items():
+            low, high = _RANGES[name]
+            values[nowhere | (values < low) | (values > high)] = np.nan
+    return columns
+
+
+def _unit(
+    path: Path,
+    speed: Column,
+    given: str | None,
+    times_ns: NDArray[np.int64],
+    values: Floats,
+    position: dict[str, Floats],
+    health: Health,
+) -> Unit:
+    """The user's or the header's, checked against the positions; or else the one that they show."""
+    stated = find_unit("speed", given) if given else speed_unit(speed)
+    factor = None
+    if position:
+        place = position["latitude_deg"], position["longitude_deg"]
+        factor = speed_faults.factor_from_position(times_ns, values, *place)
+    fitting = (u for u in units_of("speed") if abs((factor or 0) / u.factor - 1) < _UNIT_TOLERANCE)
+    shown, name = (
+        min(fitting, key=lambda u: abs(u.factor - (factor or 0)), default=None),
+        full_name(speed),
+    )
+    if stated is None:
+        if shown is None:
+            cause = f"the column {name!r} is no speed with its unit, since it names none"
+            raise InputError(path, cause, f"{SET_UNIT}: {unit_names('speed')}.")
+        health.warn("unit", f"{name!r} names no unit. The positions show it to be {shown.name}")
+        return shown
+    if factor and not 0.8 < factor / stated.factor < 1.25:
+        if shown:
+            cause = (
+                f"{name!r} is read as {stated.name}, but the positions show it to be {shown.name}"
+            )
+            raise InputError(path, cause, f"{SET_UNIT} {shown.name}.")
+        ratio = stated.factor / factor
+        health.warn("unit", f"{name!r} is {ratio:.3g} times the speed that the positions show")
+    return stated

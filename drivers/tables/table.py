@@ -58,8 +58,10 @@ class Table:
         health: Health | None = None,
     ) -> None:
         self.path, self.columns, self._layout = path, layout.columns, layout
-        self._calendar, self._health = calendar or Calendar(), health or Health()
+        self.calendar, self._health = calendar or Calendar(), health or Health()
         self._header_place = f"line {layout.header_line}" if layout.header_line else ""
+        self._head: dict[Column, list[str]] | None = None
+        self._kept: tuple[int, str] | None = None
         # Gives the file's lines. Another function may blank those that are no rows of the table.
         self.lines: Callable[[], Iterator[list[str]]] = partial(line_batches, path)
 
@@ -96,11 +98,12 @@ class Table:
         *,
         may_be_empty: Sequence[str] = (),
         grouped: Sequence[str] = (),
+        lenient: Sequence[str] = (),
     ) -> Rows:
         """All the rows, of which there are between one and `LIMIT_ROWS`. See `blocks`."""
         blocks, count = [], 0
         for block in self.blocks(
-            numbers, labels, times, may_be_empty=may_be_empty, grouped=grouped
+            numbers, labels, times, may_be_empty=may_be_empty, grouped=grouped, lenient=lenient
         ):
             blocks.append(block)
             count += len(block)
@@ -123,12 +126,15 @@ class Table:
         *,
         may_be_empty: Sequence[str] = (),
         grouped: Sequence[str] = (),
+        lenient: Sequence[str] = (),
     ) -> Iterator[Rows]:
         """The rows, a few thousand at a time.
 
         Numbers are finite and labels are not empty, but in the columns `may_be_empty` a missing
         number is NaN, a missing label is "" and a missing time is `NO_TIME`. The columns `grouped`
         hold numbers in the thousands, so that 21,840 is not 21.84 unless the table shows it to be.
+        In the columns `lenient`, whatever is no number is NaN.
+
         docs/tables.md lists the forms of a time.
         """
         columns = {name: self.require(name) for name in (*numbers, *labels, *times)}
@@ -146,7 +152,10 @@ class Table:
             }
             yield Rows(
                 lines,
-                {name: place[name].numbers(marks[name], name in may_be_empty) for name in numbers},
+                {
+                    name: place[name].numbers(marks[name], name in may_be_empty, name in lenient)
+                    for name in numbers
+                },
                 {name: place[name].labels(name in may_be_empty) for name in labels},
                 {
                     name: dated[name].times(readers[name], marks[name], name in may_be_empty)
@@ -160,19 +169,48 @@ class Table:
 
         A time of day comes with the date of its row, if the table has a column of dates.
         """
-        _, flat = next(self._cell_blocks())
-        return {
-            column: [cell for cell in self._dated(column, flat) if not cells.is_missing(cell)]
-            for column in self.columns
-            if column.name
-        }
+        if self._head is None:
+            _, flat = next(self._cell_blocks())
+            self._head = {
+                column: [cell for cell in self._dated(column, flat) if not cells.is_missing(cell)]
+                for column in self.columns
+                if column.name
+            }
+        return self._head
+
+    def keep_rows(self, name: str, text: str) -> None:
+        """From now on, read only the rows that have `text` in the column `name`."""
+        self._kept = self.require(name).index, text
+
+    def drop_cut_row(self) -> None:
+        """From now on, leave out a last row with fewer cells than the one above it, and count it.
+
+        A logger that loses power stops in the middle of a row, and perhaps of a number.
+        """
+        whole, separator = self.lines, self._layout.separator
+
+        def lines() -> Iterator[list[str]]:
+            above, last = "", list[str]()
+            for batch in whole():
+                if last:
+                    yield last
+                    above = next(filter(None, reversed(last)), above)
+                last = batch
+            # A last line that has no end is a batch of its own.
+            is_short = len(last) == 1 and last[0].count(separator) < above.count(separator)
+            if is_short and last[0].strip() and separator != SPACES:
+                self._health.warn("cut", "the last row is cut short, and is left out")
+            else:
+                yield last
+
+        self.lines = lines
 
     def _time_reader(self, column: Column) -> TimeReader:
         def all_cells() -> Iterator[str]:
             for _, flat in self._cell_blocks():
                 yield from self._dated(column, flat)
 
-        return TimeReader(column, self._calendar, self._health, all_cells)
+        return TimeReader(column, self.calendar, self._health, all_cells)
 
     def _dated(self, column: Column, flat: list[str]) -> list[str]:
         """A column's cells. Times of day are joined to the table's column of dates."""
@@ -215,6 +253,8 @@ class Table:
             lines = np.arange(end - len(batch), end, dtype=np.int64) + 1
             flat = self._plain_cells(batch)
             block = (lines, flat) if flat else self._any_cells(lines, batch)
+            if self._kept:
+                block = self._kept_rows(*block, *self._kept)
             if block[1]:
                 if last:
                     yield last
@@ -223,6 +263,13 @@ class Table:
             raise InputError(self.path, "has no rows below its header", "Add the measurements.")
         self._refuse_summary(*last)
         yield last
+
+    def _kept_rows(
+        self, lines: NDArray[np.int64], flat: list[str], index: int, text: str
+    ) -> _Block:
+        width = len(self.columns)
+        kept = [row for row, cell in enumerate(flat[index::width]) if cell.strip() == text]
+        return lines[kept], [cell for row in kept for cell in flat[row * width : (row + 1) * width]]
 
     def _plain_cells(self, batch: list[str]) -> list[str] | None:
         """The quick way, for full rows with no quotes."""
@@ -285,7 +332,7 @@ class _Cells:
     lines: NDArray[np.int64]
     text: list[str]
 
-    def numbers(self, mark: str | None, may_be_empty: bool) -> NDArray[np.float64]:
+    def numbers(self, mark: str | None, may_be_empty: bool, lenient: bool) -> NDArray[np.float64]:
         joined = "\n".join(self.text)
         if "_" not in joined and not (mark == "," and "." in joined):
             with suppress(ValueError):
@@ -300,7 +347,13 @@ class _Cells:
                 raise ValueError(f"{cell[:40]!r} is too large a number", "Correct it.")
             return value
 
-        return np.array(self._each(number), dtype=np.float64)
+        def number_or_nan(cell: str) -> float:
+            try:
+                return number(cell)
+            except ValueError:
+                return math.nan
+
+        return np.array(self._each(number_or_nan if lenient else number), dtype=np.float64)
 
     def labels(self, may_be_empty: bool) -> list[str]:
         def label(cell: str) -> str:

@@ -50,6 +50,8 @@ class Calendar:
 
 def stated_unit_ns(name: str, unit: str = "") -> int | None:
     """The unit of a count of time, from its own text or else from the end of the name."""
+    if "/" in unit:  # m/s is not ms
+        return None
     if found := _UNITS_NS.get(key(unit)):
         return found
     last = (words(f"{name} {unit}") or [""])[-1]

@@ -1,0 +1,93 @@
+"""What loggers write in a column of speeds that is no measurement, and a check of its unit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.utc import NS
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_NOISE = 0.5  # in any unit, a speed near rest may read this far below zero
+_HIGH_MARKERS = (255, 327.67, 511, 655.35, 999, 999.9, 999.99, 9999, 32767, 65535, 99999)
+_LONGEST_HOLD_NS = 3 * NS
+_LEAST_CHANGES = 8
+_EARTH_RADIUS_M = 6_371_000.0
+
+
+def markers(values: Floats) -> Mask:
+    """Values that stand for "no speed", such as iOS's -1 or a bus's 255.
+
+    A marker stands apart from the rest. A log that drives backwards, or at 255 km/h, also has the
+    speeds on the way there.
+    """
+    found = np.abs(values) > max(_HIGH_MARKERS)
+    negative = np.unique(values[values < -_NOISE])
+    if len(negative) <= 2:
+        found |= values < -_NOISE
+    else:
+        found |= (values < -900) & (negative[0:3].max() > -900)
+    for marker in reversed(_HIGH_MARKERS):
+        others = values[~found & (values != marker)]
+        if len(others) and others.max() < 0.9 * marker:
+            found |= values == marker
+    return found
+
+
+def repeated_rows(times_ns: NDArray[np.int64], values: Floats) -> Mask:
+    """Rows that only repeat the last reading, as loggers write between the fixes of a receiver.
+
+    A coarse reading repeats too, but then it moves on by one step of its resolution. A held one
+    lasts for several rows every time, and then often jumps by more.
+    """
+    repeated = np.zeros(len(values), bool)
+    starts = np.flatnonzero(np.diff(values)) + 1
+    if len(starts) < _LEAST_CHANGES:
+        return repeated
+    jumps = np.abs(values[starts] - values[starts - 1])
+    step = np.diff(np.unique(values)).min()
+    holds_ns = np.diff(times_ns[starts])
+    period_ns = np.quantile(holds_ns, 0.25)
+    is_held = np.mean(np.diff(starts) == 1) < 0.1 and np.mean(jumps > 1.5 * step) > 0.2
+    if not is_held or period_ns > _LONGEST_HOLD_NS:
+        return repeated
+    # Where the speed stays the same for several periods, one row of each period is a reading.
+    period_ns = np.mean(holds_ns[holds_ns < 1.75 * period_ns])
+    slack_ns = np.median(np.diff(times_ns)) / 2
+    run = np.searchsorted(starts, np.arange(len(values)), side="right")
+    since_ns = times_ns - times_ns[np.append(0, starts)[run]]
+    left_ns = np.append(times_ns[starts], times_ns[-1] + period_ns)[run] - times_ns
+    periods = (since_ns + slack_ns) // period_ns
+    is_due = (np.diff(periods) > 0) & (left_ns[1:] > period_ns / 2)
+    repeated[1:] = (np.diff(run) == 0) & ~is_due
+    return repeated
+
+
+def factor_from_position(
+    times_ns: NDArray[np.int64], values: Floats, latitude_deg: Floats, longitude_deg: Floats
+) -> float | None:
+    """What turns `values` into m/s, by the distance covered. None if the log does not show it."""
+    known = np.isfinite(latitude_deg + longitude_deg)
+    if known.sum() < 2:
+        return None
+    times_s, values = (times_ns[known] - times_ns[0]) / NS, np.abs(values[known])
+    north, east = np.radians(latitude_deg[known]), np.unwrap(np.radians(longitude_deg[known]))
+    covered = np.append(0, np.cumsum(np.diff(times_s) * (values[1:] + values[:-1]) / 2))
+    # Stretches of two seconds are long against a position's noise, and short against a bend.
+    ends = np.unique(times_s // 2, return_index=True)[1]
+    across = np.diff(east[ends]) * np.cos(north[ends[1:]])
+    chords_m = _EARTH_RADIUS_M * np.hypot(np.diff(north[ends]), across)
+    stated = np.diff(covered[ends])
+    used = (chords_m > 8) & (stated > 0) & (np.diff(times_s[ends]) < 6)
+    if used.sum() < 5:
+        return None
+    low, middle, high = np.quantile(chords_m[used] / stated[used], [0.25, 0.5, 0.75])
+    return float(middle) if high < 1.1 * low else None
+
+
+def resolution(values: Floats) -> float | None:
+    """The last decimal place in which the values differ."""
+    for decimals in range(7):
+        if np.allclose(values, values.round(decimals), rtol=0, atol=1e-9):
+            return 10.0**-decimals
+    return None
