@@ -24,12 +24,15 @@ class GpsTime:
         gps_ns = GPS_EPOCH_NS + week * WEEK_NS + of_week_ms * 1_000_000 + later_ns
         if gps_ns >= END_NS or of_week_ms * 1_000_000 > WEEK_NS:
             raise ValueError("not a GPS time")
-        leaps_s = _leaps_s(gps_ns) if self.stated_leaps_s is None else self.stated_leaps_s
+        leaps_s = self.stated_leaps_s
+        if leaps_s is None:
+            leaps_s = leap_seconds(gps_ns - leap_seconds(gps_ns) * NS)
         return Utc(gps_ns - leaps_s * NS)
 
 
-def _leaps_s(gps_ns: int) -> int:
+def leap_seconds(utc_ns: int) -> int:
+    """GPS time less UTC, at that time."""
     for since_ns, leaps_s in _LEAPS:
-        if gps_ns - leaps_s * NS >= since_ns:
+        if utc_ns >= since_ns:
             return leaps_s
     return _EARLIER_LEAPS_S

@@ -25,7 +25,7 @@ class Preference:
         self._chosen: str | None = None
         self._valid_ns: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=4))
         # Each rival's first time since the chosen kind's last valid fix. Kinds may disagree on the
-        # time, so a silence is measured on the rival's own.
+        # time, and a rival's fixes may come in a burst, so a silence must show in both ways.
         self._waiting_ns: dict[str, int] = {}
         self._passed: tuple[str, int] | None = None
 
@@ -53,7 +53,9 @@ class Preference:
             return True
         own_ns, chosen_ns = self._period_ns(kind), self._period_ns(self._chosen)
         waited_ns = abs(fix.utc_ns - self._waiting_ns.setdefault(kind, fix.utc_ns))
-        if waited_ns > _SILENT_PERIODS * (chosen_ns or _UNKNOWN_PERIOD_NS):
+        ahead_ns = fix.utc_ns - self._valid_ns[self._chosen][-1]
+        silence_ns = min(waited_ns, ahead_ns) if waited_ns < _OVERLAP_NS else waited_ns
+        if silence_ns > _SILENT_PERIODS * (chosen_ns or _UNKNOWN_PERIOD_NS):
             return True
         if not own_ns:
             return False

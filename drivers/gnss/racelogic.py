@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from drivers.gnss.vbox import SATELLITE_BITS, Sample, Samples
+from drivers.gnss.vbox import SATELLITE_BITS, TICK_NS, Sample, Samples
 from drivers.records import Record
 from drivers.source import Health
 from drivers.units import KNOT_MPS
@@ -100,7 +100,7 @@ def _logger(fields: bytes) -> Sample | None:
         return int.from_bytes(fields[places[bit]], signed=signed) * scale if bit in places else None
 
     return Sample(
-        ticks=int.from_bytes(fields[places[_TIME]]),
+        of_day_ns=int.from_bytes(fields[places[_TIME]]) * TICK_NS,
         satellites=fields[_MASKS_BYTES] & SATELLITE_BITS if _SATELLITES in places else None,
         speed_mps=int.from_bytes(fields[places[_SPEED]]) * KNOT_MPS / 100,
         speed_resolution_mps=KNOT_MPS / 100,
@@ -110,14 +110,14 @@ def _logger(fields: bytes) -> Sample | None:
         height_m=number(_HEIGHT, 0.01, signed=True),
         solution=number(_SOLUTION),
         speed_accuracy_mps=number(_SPEED_QUALITY, 0.01 / 3.6),
-        event_s=struct.unpack(">f", fields[places[_EVENT]])[0] if _EVENT in places else 0.0,
+        events_s=struct.unpack(">f", fields[places[_EVENT]]) if _EVENT in places else (),
     )
 
 
 def _speed_sensor(fields: bytes) -> Sample:
     satellites, ticks, latitude, longitude, speed, heading = struct.unpack_from(">B3sddHH", fields)
     return Sample(
-        ticks=int.from_bytes(ticks),
+        of_day_ns=int.from_bytes(ticks) * TICK_NS,
         satellites=satellites & SATELLITE_BITS,
         speed_mps=speed * KNOT_MPS / 100,
         speed_resolution_mps=KNOT_MPS / 100,
@@ -130,7 +130,7 @@ def _speed_sensor(fields: bytes) -> Sample:
 def _brake_test(fields: bytes) -> Sample:
     satellites, ticks, speed_mps, heading = struct.unpack_from(">B3sfH", fields)
     return Sample(
-        ticks=int.from_bytes(ticks),
+        of_day_ns=int.from_bytes(ticks) * TICK_NS,
         satellites=satellites & SATELLITE_BITS,
         speed_mps=speed_mps,
         heading_deg=heading / 100,
@@ -142,7 +142,7 @@ def _inertial_sensor(fields: bytes) -> Sample:
         ">3s3sii3sH3s", fields
     )
     sample = Sample(
-        ticks=int.from_bytes(ticks),
+        of_day_ns=int.from_bytes(ticks) * TICK_NS,
         satellites=sum(counts),
         speed_mps=int.from_bytes(speed) / 3600,
         speed_resolution_mps=1 / 3600,
@@ -155,7 +155,7 @@ def _inertial_sensor(fields: bytes) -> Sample:
         solution_at, date_at = _SENSOR_PLACES[len(fields)]
         date, event_ns, quality = struct.unpack_from(">H3s3xH", fields, date_at)
         sample.solution = fields[solution_at]
-        sample.event_s = int.from_bytes(event_ns) / 1e9
+        sample.events_s = (int.from_bytes(event_ns) / 1e9,)
         sample.speed_accuracy_mps = quality / 1000 or None
         if date >> 9:  # as in DOS; 1980 means that it is not known yet
             sample.day_ns = midnight_ns(1980 + (date >> 9), date >> 5 & 15, date & 31)

@@ -11,6 +11,7 @@ from drivers import time_sources
 from drivers.errors import suggest
 from drivers.gnss.setup import OUTPUTS, configure
 from drivers.gnss.stream import StreamDecoder
+from drivers.gnss.vbb import VbbDecoder, is_vbb
 from drivers.gnss.vbo import VboDecoder, is_vbo
 from drivers.host_clock import arrived
 from drivers.links import LinkedSource
@@ -113,6 +114,8 @@ class GnssDecoder:
     def _choose(self, head: bytes) -> Decoder:
         source = self._source
         first_day_ns = date_ns(source.date) if source.date else None
+        if source.file and is_vbb(head):
+            return VbbDecoder(self._health, source.file, first_day_ns)
         if source.file and is_vbo(head):
             return VboDecoder(self._health, source.file, first_day_ns)
         return StreamDecoder(self._health, source.file, source.ignore_checksums, first_day_ns)

@@ -11,13 +11,12 @@ from drivers.utc import DAY_NS, NS, Utc, nearest_day
 
 SATELLITE_BITS = 0x3F  # in a log's count of satellites; the bits above are the trigger and DGPS
 TRIGGER_BIT = 0x40
+TICK_NS = 10_000_000
 
 _NO_SOLUTION, _COASTING = 0, 6
 _REPORT_DELAY_S = 0.02  # a VBOX 4 at 100 Hz reported a trigger one sample late
 _LONGEST_PERIOD_S = 1.0
 _SAME_EVENT_NS = 100_000
-_U_CAPTURE_S = 1e-6
-_TICK_NS = 10_000_000
 _U_EPOCH_S = 0.3e-3  # a VBOX 4's epochs lay up to 0.5 ms from its ticks
 _LEAST_SATELLITES = 3
 
@@ -71,7 +70,7 @@ class Triggers:
             )
         if not self._in_seconds:
             return [self._between_samples(line)]
-        return [_edge(line, at_ns, math.hypot(_U_CAPTURE_S, step_s / math.sqrt(12)))]
+        return [_edge(line, at_ns, math.hypot(_U_EPOCH_S, step_s / math.sqrt(12)))]
 
     def level(self, pressed: bool) -> list[Edge]:
         """The brake trigger's state, for a log that has no event channel."""
@@ -86,9 +85,9 @@ class Triggers:
 
 
 class Sample(msgspec.Struct, kw_only=True, gc=False):
-    """One epoch of a serial port or a bus."""
+    """One epoch of a serial port, a bus or a VBB log."""
 
-    ticks: int  # of 10 ms, since midnight
+    of_day_ns: int
     satellites: int | None
     speed_mps: float
     speed_resolution_mps: float | None = None
@@ -98,32 +97,36 @@ class Sample(msgspec.Struct, kw_only=True, gc=False):
     heading_deg: float | None = None
     height_m: float | None = None
     solution: float | None = None
-    event_s: float = 0.0
+    events_s: tuple[float, ...] = ()  # of lines 1 and 2
     day_ns: int | None = None
 
 
 class Samples:
-    """Samples to records. Most have no date, and take the stated one, or else the host's."""
+    """Samples to records. Most have no date, and take the stated one or that of a near time."""
 
     def __init__(self, health: Health, first_day_ns: int | None = None) -> None:
         self._health, self._first_day_ns = health, first_day_ns
         self._triggers = Triggers(health)
         self._fixed_ns: int | None = None  # of the last fix
 
-    def records(self, sample: Sample, name: str, arrival_ns: int | None) -> list[Record]:
+    def records(self, sample: Sample, name: str, near_ns: int | None) -> list[Record]:
         """Raises ValueError for a sample that cannot be one."""
-        of_day_ns = sample.ticks * _TICK_NS
-        numbers = sample.speed_mps, sample.latitude_deg, sample.longitude_deg, sample.event_s
-        if of_day_ns >= DAY_NS + NS or not all(abs(n or 0) < LARGEST_READING for n in numbers):
+        of_day_ns = sample.of_day_ns
+        place = sample.latitude_deg, sample.longitude_deg, sample.height_m, sample.heading_deg
+        if not (
+            0 <= of_day_ns < DAY_NS + NS
+            and 0 <= sample.speed_mps < LARGEST_READING
+            and all(abs(number or 0) < LARGEST_READING for number in (*place, *sample.events_s))
+        ):
             raise ValueError("not a time of day, or not a number")
         few = sample.satellites is not None and sample.satellites < _LEAST_SATELLITES
         valid, flags = judge(0 if few else sample.satellites, sample.solution)
-        if not valid and not sample.ticks:
+        if not valid and not of_day_ns:
             self._health.count("untimed_messages")
             self._health.warn("untimed", "it has too few satellites to tell the time")
             return []
         self._health.warn("untimed", None)
-        day_ns = self._day_ns(sample, arrival_ns)
+        day_ns = self._day_ns(sample, near_ns)
         if day_ns is None:
             self._health.count("undated_epochs")
             return []
@@ -150,27 +153,30 @@ class Samples:
         if valid:
             self._fixed_ns = fix.utc_ns
         self._triggers.sample(fix.utc_ns)
-        edges = self._triggers.event(1, sample.event_s)
+        events = enumerate(sample.events_s, 1)
+        edges = [edge for line, value in events for edge in self._triggers.event(line, value)]
         return [*(_on_the_clock_of(fix, edge) for edge in edges), fix]
 
-    def _day_ns(self, sample: Sample, arrival_ns: int | None) -> int | None:
+    def _day_ns(self, sample: Sample, near_ns: int | None) -> int | None:
         if sample.day_ns is not None:
             return sample.day_ns
-        near_ns = self._fixed_ns
-        if self._first_day_ns is None and arrival_ns is not None:
-            near_ns = arrival_ns
+        if self._first_day_ns is not None or near_ns is None:
+            near_ns = self._fixed_ns
         if near_ns is None:
             return self._first_day_ns
-        return nearest_day(sample.ticks * _TICK_NS, near_ns)
+        return nearest_day(sample.of_day_ns, near_ns)
+
+
+def untraceable(record: Record) -> Record:
+    """For a log that does not show its times to be UTC."""
+    flags = ("untraceable", *record.flags)
+    return msgspec.structs.replace(record, clock="logger", u_time_s=None, flags=flags)
 
 
 def _on_the_clock_of(fix: Fix, edge: Edge) -> Edge:
-    """In a stream, a trigger is as far from UTC as the tick that it is counted back from."""
-    flags = () if fix.u_time_s else ("time_unresolved",)
-    u_s = math.hypot(edge.u_stamp_s, _U_EPOCH_S)
-    return msgspec.structs.replace(
-        edge, clock=fix.clock, u_time_s=fix.u_time_s and u_s, u_stamp_s=u_s, flags=flags
-    )
+    if fix.u_time_s is None:
+        return msgspec.structs.replace(edge, clock=fix.clock, flags=("time_unresolved",))
+    return msgspec.structs.replace(edge, clock=fix.clock, u_time_s=edge.u_stamp_s, flags=())
 
 
 def _edge(line: int, utc_ns: int, u_stamp_s: float) -> Edge:

@@ -15,6 +15,7 @@ from drivers.motion.handover import LOSS
 from drivers.motion.sensor_time import SensorClock, SensorTime
 from drivers.motion.signals import Decoded, Signals
 from drivers.motion.stamps import ForeignClock, Stamp, in_log, on_arrival
+from drivers.motion.vbox_frames import VboxFrames
 from drivers.records import Record
 from drivers.source import Chunk, Health
 from drivers.utc import NS
@@ -31,6 +32,7 @@ class Reception:
     bus: str | None = None
     address: int | None = None
     clock: SensorClock | None = None
+    vbox_id: int | None = None
 
 
 class CanDecoder:
@@ -44,6 +46,7 @@ class CanDecoder:
             "adapter", health, _SLCAN_WRAP_NS if self._slcan else None, like_utc=not self._slcan
         )
         self._sensor = SensorTime(reception.clock, health) if reception.clock else None
+        self._vbox = None if reception.vbox_id is None else VboxFrames(reception.vbox_id, health)
         self._disputed: set[str] = set()  # proprietary messages that several addresses send
         self._senders: dict[str, tuple[str, int | None]] = {}
         self._frames = 0
@@ -54,18 +57,23 @@ class CanDecoder:
         if chunk.mark == "close":
             lines += self._lines.close()
         parse, decode, frames = from_slcan if self._slcan else from_candump, self._signals.decode, 0
+        vbox = self._vbox
+        fixes: list[Record] = []
         for number, line in lines:
             if frame := parse(line) or self._salvage(number, line):
                 frames += 1
                 if frame.kind != "data":
                     self._health.count(f"{frame.kind}_frames")
+                elif vbox and vbox.takes(frame) and self._reception.bus in (None, frame.bus):
+                    stamp = self._stamp(frame, chunk)
+                    fixes += vbox.read(frame, stamp.utc_ns) if stamp else []
                 elif decoded := decode(frame):
                     self._receive(frame, decoded, chunk)
         if frames:
             self._frames += frames
             self._health.count("frames", frames)
             self._check_bit_rate()
-        records = self._assembler.take(chunk)
+        records = fixes + self._assembler.take(chunk)
         if chunk.mark == "close":
             self._close()
         return records
@@ -141,7 +149,14 @@ class CanDecoder:
         if file and not self._frames:
             remedy = "Give a candump, ASC, BLF, TRC or MF4 log."
             raise InputError(file, "holds no CAN frame", remedy)
-        if file and not self._assembler.samples:
+        if file and self._vbox and not self._vbox.fixes:
+            remedy = (
+                "For a VBOX on other identifiers, set 'vbox_id'. For any other device, name a DBC "
+                "file and its signals in a station file (docs/can.md)."
+            )
+            cause = f"is a CAN log with no VBOX's frames at {self._reception.vbox_id:#x}"
+            raise InputError(file, cause, remedy)
+        if file and not self._assembler.samples and not self._vbox:
             counts = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counters.items())
             remedy = "Check that the DBC file is this bus's, and the keys 'bus' and 'j1939'."
             for topic, warning in self._health.warnings.items():

@@ -37,7 +37,7 @@ def test_a_trigger_is_the_rows_time_less_the_event(microseconds, style):
     records, _ = read([(9, 0), (9, 0), (9, style.format(microseconds / 1e6)), (9, 0)])
     (edge,) = edges(records)
     assert edge.utc_ns == START_NS + 20_000_000 - 1000 * microseconds
-    assert edge.u_stamp_s < 2e-6
+    assert edge.u_stamp_s == pytest.approx(0.3e-3, rel=1e-3)
 
 
 @pytest.mark.parametrize("following", ["0.004000", "0.014000"])

@@ -1,0 +1,112 @@
+"""A VBOX's standard CAN frames to fixes, timed by the UTC in the first of them.
+
+Layouts: the CAN output page of each Racelogic model. Any other device may use the same
+identifiers, so they are believed only once their time has kept step with the bus.
+"""
+
+import struct
+
+from drivers.gnss.timeline import Timeline
+from drivers.gnss.vbox import SATELLITE_BITS, TICK_NS, Sample, Samples, untraceable
+from drivers.motion.frames import Frame
+from drivers.records import Fix, Record
+from drivers.source import Health
+from drivers.units import KNOT_MPS
+from drivers.utc import DAY_NS, EARLIEST_NS, NS
+
+FIRST_IDENTIFIER = 0x301
+
+_TIME_AND_LATITUDE, _SPEED, _HEIGHT = range(3)
+_STEPS_PER_DEGREE = 6e6
+_JITTER_NS = 50_000_000  # of a frame's time, through a serial adapter
+
+
+class VboxFrames:
+    def __init__(self, first_identifier: int, health: Health) -> None:
+        self._first, self._health = first_identifier, health
+        self._samples, self._timeline = Samples(health), Timeline(health)
+        self._bus: str | None = None  # on which a VBOX has been recognised
+        self._opened: dict[str, tuple[bytes, int]] = {}  # by bus: an epoch's first frame, and when
+        self._on_trial: dict[str, tuple[Sample, int]] = {}
+        self._height: tuple[float, int] | None = None
+        self._period_ns = NS  # the shortest step of its time so far
+        self._of_day_ns = 0
+        self.fixes = 0
+
+    def takes(self, frame: Frame) -> bool:
+        return (
+            _TIME_AND_LATITUDE <= frame.identifier - self._first <= _HEIGHT
+            and frame.extended == (self._first > 0x7FF)
+            and len(frame.data) == 8
+            and self._bus in (None, frame.bus)
+        )
+
+    def read(self, frame: Frame, on_bus_ns: int) -> list[Record]:
+        place, data = frame.identifier - self._first, frame.data
+        if place == _HEIGHT:  # it follows the speed, so it serves the next epoch
+            self._height = int.from_bytes(data[:3], signed=True) / 100, on_bus_ns
+            return []
+        opened = self._opened.pop(frame.bus, None)
+        if place == _TIME_AND_LATITUDE:
+            searching = data[0] < 3 and not any(data[1:])
+            warning = "the VBOX has too few satellites to tell the time"
+            self._health.warn("untimed", warning if searching else None)
+            if not searching:
+                self._opened[frame.bus] = data, on_bus_ns
+            return []
+        # If two frames in a row are lost, the time at hand is that of the epoch before.
+        limit_ns = 0.9 * self._period_ns + (_JITTER_NS if frame.stamp_ns is None else 0)
+        if not opened or on_bus_ns - opened[1] > limit_ns:
+            self._health.count("untimed_messages" if self._bus else "skipped_on_opening")
+            return []
+        if not (sample := self._sample(opened[0], data, on_bus_ns)):
+            self._health.count("malformed_messages")
+            return []
+        earlier = [] if self._bus else self._recognise(frame.bus, sample, on_bus_ns)
+        if not self._bus:
+            return []
+        return [fix for each in (*earlier, (sample, on_bus_ns)) for fix in self._fixes(*each)]
+
+    def _sample(self, first: bytes, second: bytes, on_bus_ns: int) -> Sample | None:
+        satellites, ticks, latitude = struct.unpack(">B3si", first)
+        west, speed, heading = struct.unpack(">iHH", second)
+        height_m, height_ns = self._height or (None, 0)
+        if (
+            int.from_bytes(ticks) * TICK_NS >= DAY_NS + NS
+            or abs(latitude) > 90 * _STEPS_PER_DEGREE
+            or abs(west) > 180 * _STEPS_PER_DEGREE
+        ):
+            return None
+        return Sample(
+            of_day_ns=int.from_bytes(ticks) * TICK_NS,
+            satellites=satellites & SATELLITE_BITS,
+            speed_mps=speed * KNOT_MPS / 100,
+            speed_resolution_mps=KNOT_MPS / 100,
+            latitude_deg=latitude / _STEPS_PER_DEGREE,
+            longitude_deg=-west / _STEPS_PER_DEGREE,
+            heading_deg=heading / 100,
+            height_m=height_m if abs(on_bus_ns - height_ns) < NS else None,
+        )
+
+    def _recognise(self, bus: str, sample: Sample, on_bus_ns: int) -> list[tuple[Sample, int]]:
+        """The epoch before, if this one shows that they are a VBOX's."""
+        before = self._on_trial.get(bus)
+        self._on_trial[bus] = sample, on_bus_ns
+        if not before:
+            return []
+        step_ns = (sample.of_day_ns - before[0].of_day_ns) % DAY_NS
+        if not step_ns or abs(step_ns - (on_bus_ns - before[1])) > _JITTER_NS:
+            self._health.count("unknown_frames", 2)
+            return []
+        self._bus = bus
+        return [before]
+
+    def _fixes(self, sample: Sample, on_bus_ns: int) -> list[Record]:
+        if 0 < (step_ns := sample.of_day_ns - self._of_day_ns) < self._period_ns:
+            self._period_ns = step_ns
+        self._of_day_ns = sample.of_day_ns
+        records = self._samples.records(sample, "VBOX", on_bus_ns)
+        fixes: list[Record] = [self._timeline.check(r) for r in records if isinstance(r, Fix)]
+        self.fixes += len(fixes)
+        undated = on_bus_ns < EARLIEST_NS
+        return list(map(untraceable, fixes)) if undated else fixes
