@@ -8,7 +8,7 @@ import socket
 import termios
 from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
@@ -17,6 +17,7 @@ import msgspec
 import serial
 
 from drivers.host_clock import arrived
+from drivers.serial_ports import open_serial
 from drivers.source import Chunk, Health, Source
 
 PAUSE_S = 0.05  # three times a USB adapter's usual latency
@@ -28,12 +29,31 @@ _CONNECT_S = 5.0
 class Link:
     """An open file descriptor, read the moment that it has bytes."""
 
-    def __init__(self, descriptor: int) -> None:
+    def __init__(self, descriptor: int, port: serial.Serial | None = None) -> None:
+        self._port, self._quiet = port, True
         self._descriptor, self._loop = descriptor, asyncio.get_running_loop()
         self._arrived: deque[Chunk | OSError] = deque()
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._listen()
+
+    @property
+    def baud(self) -> int | None:
+        """None unless it is a serial port."""
+        return self._port.baudrate if self._port else None
+
+    def set_baud(self, baud: int) -> bool:
+        """Returns whether the port can do that rate."""
+        if self._port is None:
+            return False
+        before = self._port.baudrate
+        try:
+            self._port.baudrate = baud
+        except (ValueError, OSError, termios.error):
+            with suppress(ValueError, OSError, termios.error):
+                self._port.baudrate = before
+            return False
+        return True
 
     def close(self) -> None:
         self._loop.remove_reader(self._descriptor)
@@ -96,13 +116,14 @@ class Link:
         if os.write(self._descriptor, data) < len(data):
             raise ConnectionError("the device takes no data")
 
-    async def chunks(self) -> AsyncGenerator[Chunk, None]:
-        """All that arrives, with one pause mark whenever it goes quiet."""
-        quiet = True
-        while True:
-            chunk = await self.read(None if quiet else PAUSE_S)
-            quiet = chunk is None
-            yield chunk or arrived(b"", "pause")
+    async def chunks(self, seconds: float | None = None) -> AsyncGenerator[Chunk, None]:
+        """All that arrives, with one pause mark whenever it goes quiet. It ends after `seconds`."""
+        end_s = math.inf if seconds is None else self._loop.time() + seconds
+        while (left_s := end_s - self._loop.time()) > 0:
+            chunk = await self.read(left_s if self._quiet else PAUSE_S)
+            was_quiet, self._quiet = self._quiet, chunk is None
+            if chunk or not was_quiet:
+                yield chunk or arrived(b"", "pause")
 
 
 async def readable(descriptor: int, timeout_s: float | None = None) -> bool:
@@ -149,28 +170,18 @@ class LinkedSource(Source, frozen=True, kw_only=True):
     @asynccontextmanager
     async def open(self) -> AsyncIterator[Link]:
         port = self.port or ""
-        device = await _connect(port) if self.is_tcp else _open_serial(port, self.baud)
-        with device, closing(Link(device.fileno())) as link:
-            yield link
+        if self.is_tcp:
+            with await _connect(port) as connection, closing(Link(connection.fileno())) as link:
+                yield link
+        else:
+            with open_serial(port, self.baud) as tty, closing(Link(tty.fileno(), tty)) as link:
+                yield link
 
     async def stream(self, health: Health) -> AsyncGenerator[Chunk, None]:
         async with self.open() as link:
             yield arrived(b"")
             async for chunk in link.chunks():
                 yield chunk
-
-
-def _open_serial(port: str, baud: int) -> serial.Serial:
-    try:
-        # Exclusive, since two readers of one port would each get half of its bytes.
-        return serial.Serial(port, baud, timeout=0, exclusive=True)
-    except serial.SerialException as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        if "lock" in str(error):
-            cause = "another program is reading it"
-        raise OSError(f"cannot open {port}: {cause}") from error
-    except (ValueError, termios.error) as error:
-        raise OSError(f"cannot set {port} to {baud} baud: {error}") from error
 
 
 async def _connect(url: str) -> socket.socket:

@@ -43,6 +43,7 @@ class Health:
     warnings: dict[str, str] = field(default_factory=dict)
     # A promise that no record still to come is earlier. It spares results the wait of `delay_s`.
     complete_until_ns: int | None = None
+    setting_up: bool = False  # the device is open, and is still being found or configured
     sky: Sky | None = None
 
     def count(self, name: str, number: int = 1) -> None:

@@ -1,7 +1,7 @@
 """A GNSS speed meter with bias, latency and correlated noise, and the faults of real receivers."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count, groupby
 from typing import Literal
@@ -68,6 +68,22 @@ class Receiver:
                 wander = decay * wander + row[3]
                 yield row[0], abs(row[1] + wander), row[2]
 
+    def measurer(
+        self, drive: Trajectory, rng: np.random.Generator
+    ) -> Callable[[float], tuple[float, float]]:
+        """Speed and distance at rising times, for a receiver whose rate changes as it runs."""
+        last_s, wander = -math.inf, 0.0
+
+        def measure(time_s: float) -> tuple[float, float]:
+            nonlocal last_s, wander
+            decay, last_s = math.exp((last_s - time_s) / self.correlation_s), time_s
+            wander = decay * wander + rng.normal(0, self.correlated_mps * math.sqrt(1 - decay**2))
+            true_mps = float(drive.speed_mps(max(time_s - self.latency_s, 0)))
+            error_mps = self.bias_mps + wander + rng.normal(0, self.white_mps)
+            return abs(self.scale * true_mps + error_mps), float(drive.distance_m(time_s))
+
+        return measure
+
     def transmissions(
         self,
         drive: Trajectory,
@@ -82,7 +98,7 @@ class Receiver:
             )
             for time_s, speed_mps, distance_m in self.readings(drive, rng)
         )
-        return _spoil(sent, faults, rng)
+        return spoil(sent, faults, rng)
 
     def _epoch(
         self,
@@ -111,9 +127,10 @@ def stamp(time_s: float, start_ns: int, faults: Collection[str]) -> tuple[int, b
     return start_ns + round(time_s * NS) - NS * leaped, leaped and time_s < 3
 
 
-def _spoil(
+def spoil(
     sent: Iterable[Transmission], faults: Collection[str], rng: np.random.Generator
 ) -> Iterator[Transmission]:
+    """With the faults of the line and its adapter."""
     if "burst" in faults:
         sent = (
             Transmission(0.016 * slot, b"".join(each.data or b"" for each in group))

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import termios
 import time
 import tty
 from collections.abc import Iterable
@@ -39,6 +40,10 @@ class Terminal:
             self.path.unlink(missing_ok=True)
             self.path.symlink_to(os.ttyname(theirs))
         return self._ends[0]
+
+    def runs_at(self, baud: int) -> bool:
+        """Whether the program at the other end has set this baud rate."""
+        return bool(termios.tcgetattr(self.plug())[5] == getattr(termios, f"B{baud}", None))
 
     def unplug(self) -> None:
         self.path.unlink(missing_ok=True)

@@ -18,6 +18,49 @@ FAULTS = {
 }
 
 
+class EventInput:
+    """A u-blox receiver's EXTINT pin. It keeps the last edge of each kind, and counts rising ones.
+
+    `start_ns` is the UTC of time 0. The pin is high while the beam is broken.
+    """
+
+    def __init__(
+        self, switches: Iterable[Switch], gate: int, start_ns: int, faults: Collection[str] = ()
+    ) -> None:
+        self._switches = (switch for switch in switches if switch.gate == gate)
+        self._coming = next(self._switches, None)
+        self._start_ns, self._faults = start_ns, faults
+        self._bounces = "lost_edges" in faults
+        self._epochs = 0
+        self.restart()
+        self._rises = 65_535 if "time_marks" in faults else 0
+
+    def restart(self) -> None:
+        self._rises, self._last_ns = 0, {True: 0, False: 0}
+
+    def epoch(self, time_s: float) -> bytes:
+        """TIM-TM2 if there has been an edge since the last epoch, and otherwise nothing."""
+        new = set()
+        while self._coming and self._coming.time_s <= time_s:
+            at_s, _, broken = self._coming
+            bounce = [(at_s + 1e-6, not broken), (at_s + 2e-6, broken)] if self._bounces else []
+            for edge_s, rising in (at_s, broken), *bounce:
+                self._last_ns[rising] = stamp(edge_s, self._start_ns, self._faults)[0]
+                self._rises += rising
+                new.add(rising)
+            self._coming, self._bounces = next(self._switches, None), False
+        self._epochs += 1
+        if not new:
+            return b""
+        if "time_marks" in self._faults:
+            return 2 * self.message((True in new, False in new), self._epochs % 2 == 0)
+        return self.message((True in new, False in new))
+
+    def message(self, new: tuple[bool, bool] = (False, False), gps_time: bool = False) -> bytes:
+        last_ns = self._last_ns
+        return gnss_wire.tim_tm2(self._rises, last_ns[True], last_ns[False], new, gps_time)
+
+
 def ground_receiver(
     switches: Iterable[Switch],
     gate: int,
@@ -26,34 +69,16 @@ def ground_receiver(
     faults: Collection[str] = (),
     fixes: bool = True,
 ) -> Iterator[Transmission]:
-    """A fix each epoch, if wanted, and after it the epoch's last edge of each kind."""
-    remaining = (switch for switch in switches if switch.gate == gate)
-    coming, last_ns = next(remaining, None), {True: 0, False: 0}
-    rises = 65_535 if "time_marks" in faults else 0
-    yield Transmission(0, gnss_wire.tim_tm2(rises, 0, 0, (False, False)))
-    overwritten = "lost_edges" in faults
+    """The log of a receiver that is set up already: each epoch a fix, if wanted, and its edges."""
+    pin = EventInput(switches, gate, start_ns, faults)
+    if "lost_edges" in faults:
+        yield Transmission(0, pin.message())
     for epoch in count():
-        time_s, new = epoch / rate_hz, set()
-        while coming and coming.time_s <= time_s:
-            last_ns[coming.broken] = stamp(coming.time_s, start_ns, faults)[0]
-            new.add(coming.broken)
-            rises += coming.broken + overwritten
-            coming, overwritten = next(remaining, None), False
-        data = b""
+        time_s, data = epoch / rate_hz, b""
         if fixes:
             utc_ns, leap = stamp(time_s, start_ns, faults)
             data = gnss_wire.nav_pvt(utc_ns, 0.0, 50.0, leap)
-        if new:
-            odd = "time_marks" in faults
-            mark = gnss_wire.tim_tm2(
-                rises,
-                last_ns[True],
-                last_ns[False],
-                (True in new, False in new),
-                odd and epoch % 2 == 1,
-            )
-            data += mark * (1 + odd)
-        yield Transmission(time_s + 0.005, data)
+        yield Transmission(time_s + 0.005, data + pin.epoch(time_s))
 
 
 def alge_timer(

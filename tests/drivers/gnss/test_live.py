@@ -1,17 +1,19 @@
-"""The driver on a pseudo-terminal and on TCP, with pyubx2 as the receiver's parser."""
+"""The driver on a pseudo-terminal and on TCP."""
 
 import asyncio
-import io
+import fcntl
 import os
+import select
+import subprocess
+import termios
 from contextlib import aclosing
 
 import pytest
-from pyubx2 import GET, SET, UBXMessage, UBXReader
 
 from daq.station.acquisition import records
-from drivers.gnss import setup
+from drivers import serial_ports
+from drivers.gnss import source as gnss_source
 from drivers.gnss.source import GnssSource
-from drivers.links import readable
 from drivers.source import Health
 from simulators.gnss_wire import nav_pvt, nmea_epoch
 from simulators.terminal import Terminal
@@ -19,73 +21,11 @@ from tests.track import START_NS
 
 pytestmark = pytest.mark.usefixtures("no_leaked_tasks")
 
-
-async def configured(tmp_path, accepts, **settings):
-    """Returns the commands that the receiver got, and the driver's warnings."""
-    commands, health = [], Health()
-
-    async def receiver(end):
-        while await readable(end):
-            for raw, message in UBXReader(io.BytesIO(os.read(end, 4096)), msgmode=SET):
-                commands.append(message)
-                if accepts is not None:
-                    name = "ACK-ACK" if message.identity in accepts else "ACK-NAK"
-                    os.write(
-                        end, UBXMessage("ACK", name, GET, clsID=raw[2], msgID=raw[3]).serialize()
-                    )
-
-    with Terminal(tmp_path / "port") as terminal:
-        answering = asyncio.create_task(receiver(terminal.plug()))
-        async with aclosing(
-            GnssSource(port=str(terminal.path), **settings).stream(health)
-        ) as chunks:
-            async for chunk in chunks:
-                if chunk.mark == "pause":  # only once the setting-up is over
-                    break
-                if not chunk.data:
-                    ticking = asyncio.create_task(
-                        terminal.play(((n / 5, b"\n") for n in range(99)), chunk.arrival_ns)
-                    )
-        for task in answering, ticking:
-            task.cancel()
-        await asyncio.wait((answering, ticking))
-    return commands, health.warnings
+TIOCGEXCL = 0x80045440
 
 
-async def test_nothing_is_written_unless_asked(tmp_path):
-    assert await configured(tmp_path, ()) == ([], {})
-
-
-async def test_rate_and_messages_are_set_in_ram(tmp_path):
-    (command,), warnings = await configured(
-        tmp_path, ["CFG-VALSET"], rate_hz=25, messages=("NAV-PVT", "TIM-TM2")
-    )
-    assert (command.ram, command.bbr, command.flash, command.CFG_RATE_MEAS) == (1, 0, 0, 40)
-    on = {key for key, value in vars(command).items() if "MSGOUT" in key and value}
-    assert on == {
-        f"CFG_MSGOUT_UBX_{m}_{p}" for m in ("NAV_PVT", "TIM_TM2") for p in ("UART1", "USB")
-    }
-    assert not warnings
-
-
-async def test_an_older_receiver_gets_the_older_commands(tmp_path):
-    commands, warnings = await configured(tmp_path, ["CFG-RATE"], rate_hz=10)
-    assert (commands[-1].identity, commands[-1].measRate, warnings) == ("CFG-RATE", 100, {})
-
-
-@pytest.mark.parametrize(("accepts", "word"), [((), "refused"), (None, "did not acknowledge")])
-async def test_a_setting_that_did_not_take_is_reported(tmp_path, monkeypatch, accepts, word):
-    monkeypatch.setattr(setup, "ANSWER_S", 0.3)
-    _, warnings = await configured(tmp_path, accepts, rate_hz=100)
-    assert f"{word} a rate of 100 Hz" in warnings["setup"]
-
-
-async def test_a_line_too_slow_for_what_is_asked(tmp_path):
-    _, warnings = await configured(tmp_path, ["CFG-VALSET"], rate_hz=100, messages=("RMC", "GGA"))
-    assert "115200 baud cannot safely carry the 150000 bit/s" in warnings["asked"]
-
-
-async def test_a_line_that_is_measured_to_be_full(tmp_path):
+async def test_a_line_that_is_measured_to_be_full(tmp_path, monkeypatch):
+    monkeypatch.setattr(gnss_source, "WINDOW_S", 0.1)
     health = Health()
     with Terminal(tmp_path / "port") as terminal:
         async with aclosing(
@@ -122,3 +62,41 @@ async def test_a_port_in_use_is_not_shared(tmp_path):
         async with source.open():
             with pytest.raises(OSError, match="another program"):
                 await anext(source.stream(Health()))
+
+
+def test_a_port_that_gpsd_holds_names_it(tmp_path, program):
+    """gpsd takes no advisory lock, but puts a real port into exclusive mode, as is done here."""
+    (gpsd := tmp_path / "gpsd").symlink_to(program("cat"))
+    with Terminal(tmp_path / "port") as terminal:
+        held = os.open(terminal.path, os.O_RDWR | os.O_NOCTTY)
+        fcntl.ioctl(held, termios.TIOCEXCL)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen([gpsd], pass_fds=[held], **pipes) as holder:
+            os.close(held)
+            holder.stdin.write(b"started\n")
+            holder.stdin.flush()
+            holder.stdout.readline()
+            with pytest.raises(OSError, match=r"another program \(gpsd\) is reading it"):
+                serial_ports.open_serial(str(terminal.path), 9600).__enter__()
+
+
+async def test_a_real_port_is_locked_against_every_program_while_it_is_open(tmp_path, monkeypatch):
+    monkeypatch.setattr(serial_ports, "_is_pseudo", lambda _: False)
+    with Terminal(tmp_path / "port") as terminal, terminal.path.open("rb") as other:
+        async with GnssSource(port=str(terminal.path)).open():
+            assert any(fcntl.ioctl(other, TIOCGEXCL, bytes(4)))
+        assert not any(fcntl.ioctl(other, TIOCGEXCL, bytes(4)))
+
+
+async def test_a_new_terminal_stops_echoing_and_keeps_no_mangled_bytes():
+    receiver, port = os.openpty()  # not made raw, like a device that was just plugged in
+    epoch = nmea_epoch(START_NS, 1.0, 50)
+    os.write(receiver, epoch)
+    assert select.select([receiver], [], [], 5)[0]
+    async with GnssSource(port=os.ttyname(port)).open() as link:
+        termios.tcflush(receiver, termios.TCIFLUSH)
+        os.write(receiver, epoch)
+        assert (await link.read(5)).data == epoch
+        assert not select.select([receiver], [], [], 0)[0]
+    os.close(receiver)
+    os.close(port)
