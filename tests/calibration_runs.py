@@ -5,8 +5,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from daq.config.speed_trap import SpeedTrapSettings
-from daq.processor.speed_trap import SpeedTrap
+from daq.instruments.speed_trap.instrument import SpeedTrap
+from daq.instruments.speed_trap.settings import SpeedTrapSettings
 from drivers.records import Edge, Fix
 from drivers.utc import NS, Utc
 from simulators.receiver import Receiver

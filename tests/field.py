@@ -12,8 +12,8 @@ from itertools import count
 
 import numpy as np
 
-from daq.cli.logs import read_log
-from daq.cli.replay.results import replayed
+from daq.replay.logs import read_log
+from daq.replay.results import replayed
 from simulators import timers
 from simulators.gates import Switch
 from simulators.receiver import Receiver

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from daq.certificate.model import Cell, Heading, Number, Table
-from daq.figures import KMH_PER_MPS, show
+from daq.figures import KMH_PER_MPS, BudgetRow, budget_rows, show
 from drivers.utc import Utc
 
 NONE = "\N{EN DASH}"
@@ -49,8 +49,8 @@ def words(label: str) -> Heading:
     return Heading(label, numeric=False)
 
 
-def term(line: BudgetLine) -> str:
-    return line.name + " (ASSUMED)" * line.assumed
+def term(line: BudgetLine | BudgetRow) -> str:
+    return f"{line.name} (ASSUMED)" if line.assumed else line.name
 
 
 def budget_table(budget: Sequence[BudgetLine], unit: str, scale: float = 1.0) -> Table:
@@ -66,13 +66,21 @@ def budget_table(budget: Sequence[BudgetLine], unit: str, scale: float = 1.0) ->
         ],
         [
             [
-                term(line),
-                significant(line.u, typeset(line.unit)),
-                significant(line.sensitivity * scale, digits=3),
-                "∞" if line.dof is None else fixed(line.dof),
-                significant(line.contribution * scale, unit),
-                fixed(100 * line.share, "%", 1),
+                term(row),
+                *_inputs(row.line, scale),
+                significant(row.contribution, unit),
+                fixed(100 * row.share, "%", 1),
             ]
-            for line in sorted(budget, key=lambda line: -line.contribution)
+            for row in budget_rows(budget, scale)
         ],
     )
+
+
+def _inputs(line: BudgetLine | None, scale: float) -> list[Cell]:
+    if line is None:
+        return [NONE, NONE, NONE]
+    return [
+        significant(line.u, typeset(line.unit)),
+        significant(line.sensitivity * scale, digits=3),
+        "∞" if line.dof is None else fixed(line.dof),
+    ]

@@ -110,7 +110,7 @@ def _particulars(details: Details, span: str) -> Facts:
 
 def _summary(findings: Mapping[str, Findings]) -> list[Section]:
     if not findings:
-        text = "The station had no speed trap, integrator or lane, so there are no results."
+        text = "The station had no instrument, so there are no results."
         return [Section("Summary", [Paragraph(text)])]
     items = [Section(title, [Facts(found.headline)]) for title, found in findings.items()]
     return [*items, Section("Scope", [Paragraph(_STATEMENT)])]

@@ -1,16 +1,18 @@
-"""What the parts for a speed meter, an accelerometer and a lane have in common."""
+"""The contract of an instrument's part of the certificate, and what all parts use."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import matplotlib.figure
 import msgspec
 
 from calibration.uncertainty.budget import BudgetLine
 from daq.certificate.cells import fixed, moment, words
-from daq.certificate.model import Block, Cell, Facts, Heading, Paragraph, Section, Table
+from daq.certificate.model import Block, Cell, Facts, Figure, Heading, Paragraph, Section, Table
 from daq.config.certificate import Item
+from daq.plots import page_svg
 from drivers.records import Message
 
 LISTED = 200  # rows of a table that would otherwise grow with the recording
@@ -28,7 +30,11 @@ class Findings:
 
 
 class Evidence(Protocol):
-    """Gathers one instrument's results."""
+    """Gathers one instrument's results. It is made from the instrument's settings.
+
+    If the user gave `report` more for that instrument, such as a lane's static weights, that is
+    a second argument.
+    """
 
     def begin(self) -> None:
         """The station has started, or started again."""
@@ -66,6 +72,12 @@ class Exclusions:
                 Table([words("Reason"), Heading("Count")], rows),
             ]
         return Section(title, blocks)
+
+
+def plotted(
+    caption: str, draw: Callable[[matplotlib.figure.Figure], None], height_in: float = 2.5
+) -> Figure:
+    return Figure(caption, page_svg(draw, height_in))
 
 
 def assumed_in(budget: Iterable[BudgetLine]) -> set[str]:

@@ -2,22 +2,20 @@
 
 import importlib
 import os
-import re
+import pkgutil
 import sys
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from calibration.errors import DataError
 from daq.cli import commands
 from daq.cli.options import BAD_INPUT
+from daq.cli.table import COMMANDS, GROUPS
 from drivers.errors import InputError
 
 INTERRUPTED = 130
-GROUPS = {"calibrate": "Fit a sensor, and write a file that a station can name."}
-
-_SUMMARY = re.compile(r'^def command\(.*?^    """(.*?)(?:"""|$)', re.MULTILINE | re.DOTALL)
 
 
 def _trackdaq(
@@ -31,33 +29,50 @@ def _trackdaq(
         raise typer.Exit
 
 
-def _build(first_argument: str) -> typer.Typer:
-    """Only the command that runs is imported, since some take a second to load."""
-    app = _group(None)
+def _sections() -> dict[str, dict[str, str]]:
+    """The table, and after it any module in `commands` that the table leaves out."""
+    listed = {name for section in COMMANDS.values() for name in section}
+    found = (each.name.replace("_", " ", 1) for each in pkgutil.iter_modules(commands.__path__))
+    others = {name: "" for name in found if name not in listed and name[0].isalpha()}
+    return COMMANDS | {"Other commands": others} if others else COMMANDS
+
+
+class _GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        sections = _sections()
+        width = max(len(name) for section in sections.values() for name in section)
+        for title, section in sections.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), text) for name, text in section.items()])
+
+
+def _build(words: list[str]) -> typer.Typer:
+    """Only the command that `words` name is imported, since some take a second to load."""
+    app = _group(cls=_GroupedHelp)
     app.callback(invoke_without_command=True)(_trackdaq)
     groups: dict[str, typer.Typer] = {}
-    for path in sorted(Path(commands.__path__[0]).glob("[a-z]*.py")):
-        name, _, subcommand = path.stem.partition("_")
-        if subcommand and name not in groups:
-            groups[name] = _group(GROUPS[name])
-            app.add_typer(groups[name], name=name)
-        register = (groups[name] if subcommand else app).command
-        if name == first_argument:
-            module = importlib.import_module(f"{commands.__name__}.{path.stem}")
-            register(subcommand or name)(module.command)
-        else:
-            summary = _SUMMARY.search(path.read_text(encoding="utf-8"))
-            register(subcommand or name, short_help=summary[1] if summary else "")(lambda: None)
+    for section in _sections().values():
+        for name, summary in section.items():
+            first, _, second = name.partition(" ")
+            if second and first not in groups:
+                groups[first] = _group(help=GROUPS.get(first))
+                app.add_typer(groups[first], name=first)
+            register = groups.get(first, app).command(second or first, short_help=summary)
+            if words[: len(name.split())] == name.split():
+                module = f"{commands.__name__}.{name.replace(' ', '_')}"
+                register(importlib.import_module(module).command)
+            else:
+                register(lambda: None)
     return app
 
 
-def _group(summary: str | None) -> typer.Typer:
+def _group(**settings: Any) -> typer.Typer:
     return typer.Typer(
-        help=summary,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        **settings,
     )
 
 
@@ -65,9 +80,7 @@ def main() -> None:
     # Our matrices are small: threads would only spin, and their number could change a last digit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        _build(next((word for word in sys.argv[1:] if not word.startswith("-")), ""))(
-            prog_name="trackdaq"
-        )
+        _build([word for word in sys.argv[1:] if not word.startswith("-")])(prog_name="trackdaq")
     except (InputError, DataError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
@@ -72,7 +72,12 @@ class BudgetFile:
 
 
 def read_budget(path: Path) -> BudgetFile:
-    file = convert(read_toml(path), _File, path)
+    return parse_budget(read_toml(path), path)
+
+
+def parse_budget(tables: dict[str, Any], path: Path | str) -> BudgetFile:
+    """`path` is what an error names."""
+    file = convert(tables, _File, path)
     names = [*file.inputs, *file.corrections]
     if not file.inputs or max(len(names), len(file.selections)) > LIMIT_INPUTS:
         cause = f"has {len(names)} inputs and {len(file.selections)} selections"

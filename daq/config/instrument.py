@@ -1,4 +1,4 @@
-"""The contract of an instrument: a speed trap, an integrator or a lane."""
+"""The contracts of an instrument and of its settings."""
 
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -35,3 +35,9 @@ class InstrumentSettings(Protocol):
 
         Raises ValueError if the sources do not suit it.
         """
+
+
+def may_give(source: Source, *kinds: str) -> bool:
+    """Whether it can give any of these kinds of record. One that does not say is trusted."""
+    given = source.gives()
+    return given is None or not given.isdisjoint(kinds)

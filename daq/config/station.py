@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -14,6 +14,10 @@ from daq.config.broker import MqttSettings
 from daq.config.instrument import InstrumentSettings
 from daq.config.toml import convert, read_toml
 from daq.config.upstream import UpstreamSettings
+from daq.registry import SECTIONS as SECTIONS  # released under this name
+from daq.registry import Section as Section
+from daq.registry import results_of, section_names
+from daq.registry import section as registered
 from daq.results import Result
 from drivers import registry
 from drivers.errors import InputError, suggest
@@ -23,31 +27,6 @@ ACQUIRE, PROCESS = "acquire", "process"  # the two halves' own names in topics
 MAX_NAMES = 256
 
 _NAME = re.compile(r"\w[\w .-]{0,63}")  # a name is a level of a topic, and part of a folder's name
-
-
-class Section(NamedTuple):
-    settings: str
-    instrument: str  # called with the settings
-    if_idle: str  # why it may have given no result
-
-
-SECTIONS = {
-    "speed_traps": Section(
-        "daq.config.speed_trap:SpeedTrapSettings",
-        "daq.processor.speed_trap:SpeedTrap",
-        "no gate triggered. Check the lines in 'gates', and 'trigger'",
-    ),
-    "integrators": Section(
-        "daq.config.integrator:IntegratorSettings",
-        "daq.processor.integrator:Integrator",
-        "it saw no start from a standstill. See docs/integrated-velocity.md",
-    ),
-    "wim_lanes": Section(
-        "daq.config.wim_lane:WimLaneSettings",
-        "daq.processor.wim_lane:WimLane",
-        "it saw no axle. Check the channels and their sign",
-    ),
-}
 
 
 class StationSettings(msgspec.Struct, frozen=True, kw_only=True):
@@ -104,11 +83,8 @@ class Station:
 
 def result_types(station: Station | None = None) -> dict[str, type[Result]]:
     """By kind, those that the station's instruments give, or that any can."""
-    for section in (
-        [section for section, _ in station.instruments.values()] if station else SECTIONS
-    ):
-        resolve_name(SECTIONS[section].instrument)
-    return {str(each.__struct_config__.tag): each for each in Result.__subclasses__()}
+    names = [name for name, _ in station.instruments.values()] if station else section_names()
+    return {kind: each for name in names for kind, each in results_of(name).items()}
 
 
 def load_station(path: Path) -> Station:
@@ -145,7 +121,7 @@ def load_station(path: Path) -> Station:
 
 def parse_station(tables: dict[str, Any], path: Path) -> Station:
     """Check the tables of a station file or of a recording, and read no other file."""
-    known = ["station", "mqtt", "upstream", "clock", "sources", *SECTIONS]
+    known = ["station", "mqtt", "upstream", "clock", "sources", *section_names()]
     for key in tables:
         if key not in known:
             raise InputError(path, f"unknown table {key!r}", suggest(key, known), key)
@@ -166,10 +142,10 @@ def parse_station(tables: dict[str, Any], path: Path) -> Station:
     }
     instruments: dict[str, tuple[str, InstrumentSettings]] = {}
     taken = {ACQUIRE, PROCESS}
-    for section, classes in SECTIONS.items():
+    for section in section_names():
         for name, table in _named_tables(tables, section, path, taken).items():
             place = f"{section}.{name}"
-            instrument = convert(table, resolve_name(classes.settings), path, place)
+            instrument = convert(table, resolve_name(registered(section).settings), path, place)
             for source in instrument.inputs():
                 if source not in sources:
                     raise InputError(

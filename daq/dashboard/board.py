@@ -1,33 +1,46 @@
 """All that the page shows of one station, made from its messages. It does no I/O."""
 
 import uuid
-from collections import OrderedDict
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections import ChainMap, OrderedDict
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from pkgutil import resolve_name
+from typing import Any, cast
 
 import numpy as np
 
 from daq.config.station import MAX_NAMES, PROCESS, Station
-from daq.dashboard.integrator import IntegratorPanel
-from daq.dashboard.lane import LanePanel
 from daq.dashboard.panel import Panel
 from daq.dashboard.sources import SourceWatch, is_acquirer
-from daq.dashboard.trap import TrapPanel
-from daq.dashboard.view import brief, counted
+from daq.dashboard.view import COUNTER, brief
+from daq.figures import counted
+from daq.registry import results_of, section, section_names
 from daq.results import Result
 from daq.topics import kind_of, topic, topic_of
 from drivers import registry
 from drivers.records import Message, Record, Status
 from drivers.source import Health
 
-PANELS: Mapping[str, Callable[[Any], Panel]] = {
-    "speed_traps": TrapPanel,
-    "integrators": IntegratorPanel,
-    "wim_lanes": LanePanel,
-}
 JSON_BYTES, BINARY_BYTES = 1 << 20, 8 << 20
 _HOUSEKEEPING = ("resend", "resent")
 _REMEMBERED_RESULTS = 10_000
+
+
+PanelType = Callable[[Any], Panel]
+
+
+class _RegisteredPanels(Mapping[str, PanelType]):
+    def __getitem__(self, name: str) -> PanelType:
+        return cast(PanelType, resolve_name(section(name).panel))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(section_names())
+
+    def __len__(self) -> int:
+        return len(section_names())
+
+
+# By the name of the instrument's table. An entry that a program sets here comes before its row's.
+PANELS = ChainMap({}, cast(MutableMapping[str, PanelType], _RegisteredPanels()))
 
 
 class Board:
@@ -37,12 +50,12 @@ class Board:
         self.health = Health()
         self._station, self._clock = station, clock
         self._identity = uuid.uuid4().hex  # tells a page that results are numbered afresh
-        halves = [station.acquirer] * bool(station.own_sources)
-        halves += [PROCESS] * bool(station.instruments and clock)
+        halves = [station.acquirer] if station.own_sources else []
+        if station.instruments and clock:
+            halves.append(PROCESS)
         self._watches = {name: SourceWatch(name) for name in (*station.sources, *halves)}
         self.panels = {
-            name: PANELS[section](settings)
-            for name, (section, settings) in station.instruments.items()
+            name: PANELS[table](settings) for name, (table, settings) in station.instruments.items()
         }
         self._inputs = {name: pair[1].inputs() for name, pair in station.instruments.items()}
         self._heard_s: dict[str, float] = {}  # each instrument's last result
@@ -53,7 +66,8 @@ class Board:
             for kind in registry.RECORDS if name in station.sources else ("status",):
                 self._types[topic(station.name, name, kind)] = registry.record_type(kind)
         for name, panel in self.panels.items():
-            for kind, result_type in panel.RESULTS.items():
+            results = results_of(station.instruments[name][0]) | getattr(panel, "RESULTS", {})
+            for kind, result_type in results.items():
                 self._types[topic(station.name, name, kind)] = result_type
 
     def receive(self, name: str, payload: bytes) -> None:
@@ -94,7 +108,7 @@ class Board:
             "live": now_s is not None,
             "utc": self._utc,
             "warnings": list(map(brief, self.health.warnings.values())),
-            "dropped": counted(self.health.counters),
+            "dropped": counted(self.health.counters, COUNTER),
             "sources": [watch.tile(now_s) for watch in self._watches.values()],
             "panels": panels,
         }
@@ -138,7 +152,7 @@ class Board:
 
     def _result(self, result: Result, now_s: float) -> None:
         """A broker may deliver a result twice. A station that plays its files again repeats it."""
-        boots = tuple(self._watches[source].boot for source in self._inputs[result.source])
+        boots = tuple(self._watch(source).boot for source in self._inputs[result.source])
         identity = result.kind, result.source, result.utc_ns, boots
         if identity in self._taken:
             return

@@ -14,7 +14,6 @@ class Panel(Protocol):
     TITLE: ClassVar[str]
     NOUN: ClassVar[str]  # for one entry of its history
     COLUMNS: ClassVar[tuple[str, ...]]  # of a row's cells
-    RESULTS: ClassVar[Mapping[str, type[Result]]]  # by kind
 
     history: History
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq.config.station import PROCESS
+from daq.config.station import PROCESS, result_types
 from daq.dashboard.board import Board
-from daq.processor.core import Processor
-from daq.recording import format
-from daq.recording.reader import Recording, find_recordings
+from daq.recording.reader import find_recordings
+from daq.recording.takes import Take, takes
+from daq.replay.playback import play_take, without_source
 from daq.topics import kind_of
 from drivers.errors import InputError
 from drivers.source import Health
@@ -26,11 +26,11 @@ class _Opened:
 
 
 class Recorded:
-    """The recordings under a path. The newest is shown unless another is asked for."""
+    """The takes under a path. The newest is shown unless another is asked for."""
 
     def __init__(self, path: Path) -> None:
         self._health = Health()
-        self._recordings = find_recordings(path, self._health)
+        self._takes = takes(find_recordings(path, self._health))
         self._opened: dict[int, _Opened] = {}
         self._wanted = asyncio.Event()
         self._open(None)
@@ -49,22 +49,22 @@ class Recorded:
     def state(self, recording: int | None) -> dict[str, object]:
         opened = self._open(recording)
         return opened.board.state() | {
-            "recordings": [each.segments[0].absolute().parent.name for each in self._recordings],
+            "recordings": list(map(_name, self._takes)),
             "recording": self._index(recording),
             "reading": opened.reading is not None,
         }
 
     def _index(self, recording: int | None) -> int:
         """Raises LookupError for one that is not there."""
-        return range(len(self._recordings))[-1 if recording is None else recording]
+        return range(len(self._takes))[-1 if recording is None else recording]
 
     def _open(self, recording: int | None) -> _Opened:
         index = self._index(recording)
         opened = self._opened.pop(index, None)
         if opened is None:
-            board = Board(self._recordings[index].station)
+            board = Board(self._takes[index].station)
             board.health.warnings |= self._health.warnings
-            opened = _Opened(board, _read(self._recordings[index], board))
+            opened = _Opened(board, _read(self._takes[index], board))
             self._wanted.set()
         self._opened[index] = opened  # the last is the one that was asked for last
         if len(self._opened) > _OPEN_BOARDS:
@@ -83,24 +83,31 @@ def _read_a_little(opened: _Opened) -> None:
     opened.reading = None
 
 
-def _read(recording: Recording, board: Board) -> Iterator[None]:
-    for name, payload in recording.messages(board.health):
-        if kind_of(name) != format.RAW and not name.endswith(f"/{PROCESS}/status"):
-            board.receive(name, payload)
-        yield
-    if board.panels and not any(panel.history.count for panel in board.panels.values()):
-        yield from _compute(recording, board)
+def _name(take: Take) -> str:
+    first, *others = take.recordings
+    name = first.segments[0].absolute().parent.name
+    return f"{name} and {len(others)} more" if others else name
 
 
-def _compute(recording: Recording, board: Board) -> Iterator[None]:
-    """For a recording that was made with no processor running."""
-    processor = Processor(recording.station)
-    for record in recording.records(Health()):
-        board.trace(record)
-        for result in processor.feed(record):
-            board.take(result)
+def _read(take: Take, board: Board) -> Iterator[None]:
+    """The results are those of a replay. Stored ones stand in where a source is absent."""
+    stranded = take.stranded
+    for message in play_take(take, board.health, take.station.instruments.keys() - stranded):
+        if message.source != PROCESS:
+            board.take(message)
         yield
-    for result in processor.finish():
-        board.take(result)
-    if any(panel.history.count for panel in board.panels.values()):
+    kinds, has_stored = result_types(take.station), False
+    for recording in take.recordings:
+        for name, payload in recording.messages(Health()):
+            if kind_of(name) in kinds:
+                has_stored = True
+                if not stranded:
+                    return
+                if name.split("/")[-2] in stranded:
+                    board.receive(name, payload)
+            yield
+    for name, source in stranded.items():
+        if not board.panels[name].history.count:
+            board.health.warn(name, without_source(name, source))
+    if not has_stored and any(panel.history.count for panel in board.panels.values()):
         board.health.warn("computed", "this recording holds no results, so these were computed now")

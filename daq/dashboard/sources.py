@@ -7,7 +7,8 @@ from msgspec import Struct
 from daq.config.station import ACQUIRE, PROCESS
 from daq.dashboard.numbering import Arrival, Numbering
 from daq.dashboard.rates import STALE_S, Rate
-from daq.dashboard.view import brief, counted, words
+from daq.dashboard.view import COUNTER, brief, words
+from daq.figures import counted
 from daq.status import losses
 from drivers.records import Record, Status
 
@@ -110,7 +111,7 @@ class SourceWatch:
         where = "from the recording" if now_s is None else "on the way here"
         counters = {f"records missing {where}": self._numbering.missing}
         counters |= self._status.counters if self._status else {}
-        return counted(losses(counters))[:_LISTED]
+        return list(map(brief, counted(losses(counters), COUNTER)[:_LISTED]))
 
 
 def is_acquirer(name: str) -> bool:

@@ -1,6 +1,6 @@
 """What the page is told to draw. Figures are rounded here, as in the terminal and the reports."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from calibration.arrays import Floats
 from calibration.uncertainty.budget import BudgetLine, Quantity
-from daq.figures import KMH_PER_MPS, show
+from daq.figures import as_read, budget_rows, in_words, show
 from daq.results import Result
 
 NOTHING = "\N{EN DASH}"
 POINTS = 600  # of one trace: about one a pixel
 _BARS = 6
 _TEXT = 300
+COUNTER = "{name}: {number:,}"
 
 
 class Figure(Struct):
@@ -86,11 +87,7 @@ class View(Struct, kw_only=True):
 
 
 def words(name: str) -> str:
-    return brief(name.replace("_", " "))
-
-
-def counted(counters: Mapping[str, int]) -> list[str]:
-    return [f"{words(name)}: {number:,}" for name, number in counters.items() if number]
+    return brief(in_words(name))
 
 
 def brief(text: str) -> str:
@@ -98,9 +95,9 @@ def brief(text: str) -> str:
 
 
 def figure(label: str, quantity: Quantity, sign: str = "") -> Figure:
-    scale, unit = _as_read(quantity.unit)
+    scale, unit = as_read(quantity.unit)
     value, _, expanded = show(quantity, scale, "", sign).partition(" ± ")
-    return Figure(label, value.replace("-", "\N{MINUS SIGN}"), expanded, unit)
+    return Figure(label, value.replace("-", "\N{MINUS SIGN}"), expanded, brief(unit))
 
 
 def figures(*labelled: tuple[str, Quantity | None, str]) -> list[Figure]:
@@ -122,18 +119,13 @@ def row(result: Result, *cells: str, alarm: str | None = None) -> Row:
 
 def budget(of: str, lines: Iterable[BudgetLine], unit: str) -> Budget | None:
     """The largest terms first, and the small ones as one."""
-    scale, unit = _as_read(unit)
-    ranked = sorted(lines, key=lambda line: -line.share)
-    terms = [(brief(line.name), [line]) for line in ranked]
-    if len(ranked) > _BARS:
-        rest = ranked[_BARS - 1 :]
-        terms[_BARS - 1 :] = [(f"{len(rest)} others", rest)]
+    scale, unit = as_read(unit)
     bars = []
-    for name, group in terms:
-        u = float(np.hypot.reduce([line.contribution for line in group])) * scale
-        size = np.format_float_positional(u, 2, unique=False, fractional=False, trim="-")
-        assumed = all(line.assumed for line in group)
-        bars.append(Bar(name, sum(line.share for line in group), size, assumed))
+    for term in budget_rows(lines, scale, most=_BARS):
+        size = np.format_float_positional(
+            term.contribution, 2, unique=False, fractional=False, trim="-"
+        )
+        bars.append(Bar(brief(term.name), term.share, size, term.assumed))
     return Budget(f"Budget of the {of}: u in {unit}, and share", bars) if bars else None
 
 
@@ -150,7 +142,3 @@ def thinned(values: Floats) -> NDArray[np.intp]:
     starts = np.arange(len(columns)) * width
     ends = [0, len(values) - 1]
     return np.unique(np.r_[starts + columns.argmin(axis=1), starts + columns.argmax(axis=1), ends])
-
-
-def _as_read(unit: str) -> tuple[float, str]:
-    return (KMH_PER_MPS, "km/h") if unit == "m/s" else (1.0, brief(unit))

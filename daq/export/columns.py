@@ -1,7 +1,7 @@
 """A message type's fields as flat columns. They follow from the type, so none can be forgotten."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from operator import attrgetter, itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -25,14 +25,6 @@ _UNITS = {
     "ns": "ns",
     "radps": "rad/s",
     "s": "s",
-}
-# The fields whose unit is in their value and not in their name, by the kind of their message.
-_SUFFIXES = {
-    "pass": dict.fromkeys(("v_ref", "v_meter", "error", "contribution"), "_mps"),
-    "calibration": {"error": "_mps", "offset": "_mps", "scale": "", "latency": "_s"},
-    "velocity": dict.fromkeys(("speed", "error", "contribution"), "_mps"),
-    "vehicle": dict.fromkeys(("gross", "load", "left", "right", "contribution"), "_kg")
-    | {"speed": "_mps", "spacings": "_m"},
 }
 _FORMS: dict[type, Form] = {
     inspect.CustomType: "time",
@@ -79,31 +71,46 @@ def item_type(field: inspect.Field) -> inspect.Type | None:
 
 
 def readings(
-    kind: str, name: str, info: inspect.Type, get: Getter, optional: bool = False
+    suffixes: Mapping[str, str], name: str, info: inspect.Type, get: Getter, optional: bool = False
 ) -> Iterator[Reading]:
     """The columns of one value. The fields of a value with no name keep their own names."""
     if isinstance(info, inspect.UnionType):
         members = [member for member in info.types if not isinstance(member, inspect.NoneType)]
         optional |= info.includes_none
         info = members[0] if len(members) == 1 else info
-    suffixes = _SUFFIXES.get(kind, {})
     suffix = suffixes.get(name, "")
-    if is_quantity(info) and name in suffixes:
+    if is_quantity(info):
         for part, label in ("value", suffix), ("u", f"_u{suffix}"), ("k", "_k"):
             yield Reading(Column(name + label, "float", optional), _within(get, part))
         # Not `_U`: many programs take no notice of case, and would confuse it with `_u`.
         yield Reading(Column(f"{name}_U95{suffix}", "float", optional), _within(get, "U"))
+        if name not in suffixes:
+            yield Reading(Column(f"{name}_unit", "text", optional), _within(get, "unit"))
     elif isinstance(info, _NESTED):
         for field in info.fields:
             inner = f"{name}_{field.encode_name}".lstrip("_")
-            yield from readings(kind, inner, field.type, _within(get, field.name), optional)
+            yield from readings(suffixes, inner, field.type, _within(get, field.name), optional)
     elif isinstance(info, inspect.TupleType):
         for index, member in enumerate(info.item_types):
-            yield from readings(kind, f"{name}_{index + 1}", member, _within(get, index), optional)
+            yield from readings(
+                suffixes, f"{name}_{index + 1}", member, _within(get, index), optional
+            )
     elif type(info) in _FORMS:
         yield Reading(Column(name + suffix, _FORMS[type(info)], optional), get)
     else:
         yield Reading(Column(name, "text", optional), lambda owner: _text(get(owner)))
+
+
+def distinct(columns: Iterable[Column]) -> tuple[Column, ...]:
+    """The columns, with a number after each name that an earlier one has, in either case."""
+    named: dict[str, Column] = {}
+    for column in columns:
+        name, number = column.name, 1
+        while name.casefold() in named:
+            number += 1
+            name = f"{column.name}_{number}"
+        named[name.casefold()] = replace(column, name=name)
+    return tuple(named.values())
 
 
 def is_quantity(info: inspect.Type) -> bool:

@@ -8,14 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import inspect
 
-from daq.export.columns import Column, Reading, fields_of, is_quantity, item_type, readings
+from daq.export.columns import (
+    Column,
+    Reading,
+    distinct,
+    fields_of,
+    is_quantity,
+    item_type,
+    readings,
+)
 from drivers.adc.records import Waveform
 from drivers.motion.records import COUNTS, Acceleration
 from drivers.records import Message
 from drivers.utc import NS
 
 _UTC = Column("utc", "time")
-_ELSEWHERE = ("data", "spacings_m")  # in the table of scans, and in that of `spacings`
 
 
 class Rows(NamedTuple):
@@ -50,20 +57,22 @@ def rows_of(message: Message) -> Iterator[Rows]:
 
 @cache
 def _layouts(message_type: type[Message]) -> tuple[_Layout, dict[str, _Layout]]:
-    kind = str(message_type.__struct_config__.tag)
+    suffixes = getattr(message_type, "UNIT_SUFFIXES", {})
+    # A waveform's data goes into the table of scans.
+    left_out = ("data",) if message_type is Waveform else getattr(message_type, "NOT_EXPORTED", ())
     own: list[Reading] = []
     lists = {}
     for field in fields_of(message_type):
-        if field.name in _ELSEWHERE:
+        if field.name in left_out:
             continue
         if item := item_type(field):
             nested = isinstance(item, inspect.DataclassType) and not is_quantity(item)
-            found = tuple(readings(kind, "" if nested else field.name, item, lambda item: item))
+            found = tuple(readings(suffixes, "" if nested else field.name, item, lambda item: item))
             columns = (_UTC, Column("number", "int"), *(column for column, _ in found))
-            lists[field.name] = _Layout(columns, found)
+            lists[field.name] = _Layout(distinct(columns), found)
         else:
-            own += readings(kind, field.encode_name, field.type, attrgetter(field.name))
-    return _Layout(tuple(column for column, _ in own), tuple(own)), lists
+            own += readings(suffixes, field.encode_name, field.type, attrgetter(field.name))
+    return _Layout(distinct(column for column, _ in own), tuple(own)), lists
 
 
 def _samples(

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import accumulate, islice, takewhile
 
 from daq.config.broker import MqttSettings
+from daq.figures import counted
 from daq.fleet import wire
 from daq.fleet.database import Database, Refused, Row, Unavailable
 from daq.fleet.ending import end
@@ -50,6 +51,7 @@ class Collector:
         )
         self._buffer: dict[_Identity, Row] = {}  # oldest first; a row stays until it is stored
         self._buffer_bytes = 0
+        self._result_kinds = wire.collected_kinds()
         self._receipts, self._flushed_s = Receipts(), time.monotonic()
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -107,7 +109,7 @@ class Collector:
         kind = kind_of(name)
         if kind in _NOT_FOR_US:
             return
-        if kind != wire.STATUS and kind not in wire.RESULT_KINDS:
+        if kind != wire.STATUS and kind not in self._result_kinds:
             self._drop("unknown_messages", name, "its kind is unknown")
             return
         try:
@@ -190,7 +192,7 @@ class Collector:
         number = self._health.counters[counter]
         self._health.warnings.setdefault(counter, first)
         if number > 1:
-            self._health.warn(f"all {counter}", f"{number:,} {counter.replace('_', ' ')} so far")
+            self._health.warn(f"all {counter}", f"{counted({counter: number})[0]} so far")
 
     def _wait_for_database(self, error: InputError) -> None:
         self._health.warn("database", f"{error} Trying again; {len(self._buffer):,} messages wait.")

@@ -5,6 +5,7 @@ import itertools
 import random
 from collections.abc import Sequence
 
+from daq.backoff import Backoff
 from daq.config.broker import MqttSettings
 from daq.fleet.ending import end
 from daq.mqtt.connection import Connection, Receiver
@@ -46,15 +47,15 @@ class Failover:
 
     async def run(self) -> None:
         """Until cancelled."""
-        failures, delay_s = 0, _RETRY_S[0]
+        failures, backoff = 0, Backoff(*_RETRY_S, spread=0.5)
         for choice in itertools.cycle(self._choices):
             self.address, self.connection = choice
             if await self._use(self.connection):
-                failures, delay_s = 0, _RETRY_S[0]
+                failures = 0
+                backoff.reset()
             elif (failures := failures + 1) % len(self._choices) == 0:
                 self.tried.set()
-                delay_s = min(2 * delay_s, _RETRY_S[1])
-                await asyncio.sleep(delay_s * random.uniform(0.5, 1))
+                await backoff.wait()
 
     async def _use(self, connection: Connection) -> bool:
         """Until it breaks. Whether it ever worked."""

@@ -10,7 +10,7 @@ from mcap import records as mcap
 from mcap.opcode import Opcode
 
 from daq.config.station import Station
-from daq.fleet.wire import RESULT_KINDS, STATUS
+from daq.fleet.wire import STATUS, collected_kinds
 from daq.recording import layout
 from daq.recording.folders import folders_by_boot, segments_in
 from daq.topics import kind_of
@@ -36,6 +36,7 @@ class Position(msgspec.Struct, frozen=True):
 class Tail:
     def __init__(self, parent: Path, station: Station, position: Position, health: Health) -> None:
         self._parent, self._station, self._health = parent, station, health
+        self._kinds = collected_kinds() | {STATUS}
         self.position = position
 
     def chunks(self) -> Iterator[list[tuple[str, bytes]]]:
@@ -75,9 +76,7 @@ class Tail:
             if isinstance(record, mcap.Message):
                 if record.channel_id in topics:
                     found.append((topics[record.channel_id], record.data))
-            elif isinstance(record, mcap.Channel) and (
-                kind_of(record.topic) in (*RESULT_KINDS, STATUS)
-            ):
+            elif isinstance(record, mcap.Channel) and (kind_of(record.topic) in self._kinds):
                 topics = topics | {record.id: record.topic}
         results = at.results + sum(kind_of(name) != STATUS for name, _ in found)
         self.position = Position(at.run, at.segment, place.end, topics, results)

@@ -10,12 +10,13 @@ from urllib.parse import unquote
 
 import msgspec
 
+from daq.registry import result_kinds
 from daq.resend import Number
 from daq.topics import topic
 from drivers.records import Message, Status, decode_utc
 from drivers.utc import Utc
 
-RESULT_KINDS = ("calibration", "pass", "vehicle", "velocity")
+RESULT_KINDS = tuple(result_kinds())  # a program may add to it
 STATUS = "status"
 COLLECT = "collect"  # the source of receipts
 MESSAGE_BYTES = 256 << 10  # NATS closes a connection at 1 MiB
@@ -70,6 +71,10 @@ class Condition(msgspec.Struct, frozen=True):
 
 
 _HEADING = msgspec.json.Decoder(Heading, dec_hook=decode_utc)
+
+
+def collected_kinds() -> frozenset[str]:
+    return frozenset((*RESULT_KINDS, *result_kinds()))
 
 
 def escaped(name: str) -> str:

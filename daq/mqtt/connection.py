@@ -9,6 +9,7 @@ from contextlib import suppress
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
+from daq.backoff import Backoff
 from daq.config.broker import MqttSettings
 from daq.mqtt.client import KEEPALIVE_S, Clients, Wire
 from daq.mqtt.outbox import Letter, Outbox
@@ -89,7 +90,7 @@ class Connection:
 
     async def run(self) -> None:
         """Until cancelled, which disconnects cleanly, so that the will is not sent."""
-        delay_s = _RETRY_S[0]
+        backoff = Backoff(*_RETRY_S)
         while True:
             try:
                 async with self._clients.connected(self._take, self._deliver) as client:
@@ -97,7 +98,8 @@ class Connection:
                         await client.subscribe(self._subscriptions)
                     _raise_if_cancelled()
                     self._health.warn("broker", None)
-                    self.refusal, delay_s = None, _RETRY_S[0]
+                    self.refusal = None
+                    backoff.reset()
                     self.connected.set()
                     self.tried.set()
                     self.on_connect()
@@ -113,8 +115,7 @@ class Connection:
                 self.connected.clear()
             self.tried.set()
             _raise_if_cancelled()
-            await asyncio.sleep(delay_s)
-            delay_s = min(2 * delay_s, _RETRY_S[1])
+            await backoff.wait()
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         tasks = [

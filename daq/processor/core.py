@@ -7,8 +7,9 @@ from pkgutil import resolve_name
 
 import msgspec
 
+from daq import registry
 from daq.config.instrument import Instrument, InstrumentSettings
-from daq.config.station import SECTIONS, Station
+from daq.config.station import Station
 from daq.processor.inbox import Inbox
 from daq.processor.merge import Merge
 from daq.resend import Resend, Resent
@@ -33,7 +34,7 @@ class _Bench:
     ) -> None:
         self.name, self.inputs = name, settings.inputs()
         self._station, self._settings, self._failures = station, settings, failures
-        self._class = resolve_name(SECTIONS[section].instrument)
+        self._class = resolve_name(registry.section(section).instrument)
         self.merge = Merge(self.inputs)
         self._instrument: Instrument = self._class(settings)
 
@@ -64,7 +65,11 @@ class _Bench:
 
 
 class Processor:
-    """When `live`, gaps are waited for. Then, or if `tolerant`, an instrument fails alone."""
+    """A `live` processor waits for missing records to be sent again; a replay counts them as lost.
+
+    If it is `live` or `tolerant`, an instrument that raises an error starts afresh, and the others
+    go on. Otherwise the error reaches the caller.
+    """
 
     def __init__(self, station: Station, live: bool = False, tolerant: bool = False) -> None:
         self.health, self._station, self._live = Health(), station.name, live
@@ -185,7 +190,13 @@ class Processor:
                 bench.merge.promise(source, math.inf)
 
 
-def process(processor: Processor, records: Iterable[Record]) -> Iterator[Result]:
+def play(processor: Processor, records: Iterable[Record]) -> Iterator[Record | Result]:
+    """The one replay loop: each record, followed by the results that it completes."""
     for record in records:
+        yield record
         yield from processor.feed(record)
     yield from processor.finish()
+
+
+def process(processor: Processor, records: Iterable[Record]) -> Iterator[Result]:
+    return (each for each in play(processor, records) if isinstance(each, Result))

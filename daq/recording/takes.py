@@ -26,6 +26,16 @@ class Take:
         }
         return needed - {name for each in self.recordings for name in each.station.own_sources}
 
+    @property
+    def stranded(self) -> dict[str, str]:
+        """The instruments that cannot be replayed, each with a source that it lacks."""
+        absent = self.absent
+        return {
+            name: min(lacking)
+            for name, (_, settings) in self.station.instruments.items()
+            if (lacking := absent.intersection(settings.inputs()))
+        }
+
     def records(self, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
         by_pc: dict[str | None, list[Iterator[Record]]] = {}
         for recording in self.recordings:

@@ -1,11 +1,11 @@
 """Keeps one live source open, and knows how far in time it has got."""
 
-import asyncio
 import time
 from contextlib import aclosing
 
 import msgspec
 
+from daq.backoff import Backoff
 from daq.station.feed import Feed
 from drivers import host_clock
 from drivers.errors import InputError
@@ -29,7 +29,7 @@ class Device:
 
     async def run(self) -> None:
         """Until cancelled. Whatever goes wrong, it goes wrong for this source alone."""
-        feed, delay_s = self.feed, RETRY_S[0]
+        feed, backoff = self.feed, Backoff(*RETRY_S)
         while True:
             opened = False
             try:
@@ -41,7 +41,7 @@ class Device:
                                 self._heard_ns = time.monotonic_ns()
                                 feed.enter("running")
                             if chunk.data:
-                                delay_s = RETRY_S[0]
+                                backoff.reset()
                             self._take(chunk)
                 finally:
                     if opened:
@@ -58,8 +58,7 @@ class Device:
                 feed.health.count("disconnections")
             if opened or feed.reporter.state != "lost":
                 feed.enter("lost", cause)
-            await asyncio.sleep(delay_s)
-            delay_s = min(2 * delay_s, RETRY_S[1])
+            await backoff.wait()
 
     def now_ns(self) -> int | None:
         """The present, as this source would stamp it; None until it has sent a record."""

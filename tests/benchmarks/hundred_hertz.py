@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.cli.logs import read_log
+from daq.replay.logs import read_log
 from drivers.utc import Utc
 from simulators.receiver import Receiver
 from simulators.terminal import Terminal

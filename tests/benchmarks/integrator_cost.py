@@ -8,8 +8,8 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from daq.config.integrator import IntegratorSettings
-from daq.processor.integrator import Integrator
+from daq.instruments.integrator.instrument import Integrator
+from daq.instruments.integrator.settings import IntegratorSettings
 from tests.daq.processor.test_integrator import samples
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@ import json
 
 from pytest import approx
 
-from daq.cli.replay.results import replayed
+from daq.replay.results import replayed
 from simulators.receiver import Receiver
 from tests.track import drive_through, steady, write_station
 

@@ -81,7 +81,7 @@ def test_the_track_shows_a_pass_and_a_run_and_a_source_goes_stale_and_recovers(p
         assert page.texts(".panel.vehicle") == []
 
         page.until(".pass:not(.stale)")
-        with frozen(child_of(demo, "daq.cli.scenes.director")):
+        with frozen(child_of(demo, "daq.demo.director")):
             page.until("[data-name=meter].bad .state", "silent")
             page.until(".pass .stale-note", "meter: silent")
             assert float(page.style(".pass .body", "opacity")) < 0.6

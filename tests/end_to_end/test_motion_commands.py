@@ -7,8 +7,8 @@ import pytest
 
 from calibration.inertial.six_position import POSITIONS
 from daq.cli.commands import calibrate_accel, calibrate_shaker
-from daq.config.accel_calibration import read_calibration
 from daq.config.station import load_station
+from daq.instruments.integrator.calibration_file import read_calibration
 from drivers.errors import InputError
 from drivers.utc import Utc
 from simulators.motion.mems import Mems

@@ -245,7 +245,7 @@ def test_without_typst_the_other_two_are_written(logger, tmp_path, monkeypatch):
         ('laboratory.country = "Poland"', (), "two capitals"),
         ('laboratory.name = "Müller"', (), "line 1: is not UTF-8"),
         ('items.mian.model = "x"', (), "Did you mean 'main'?"),
-        ("", ("--only", "meter"), "no trap, integrator or lane 'meter'"),
+        ("", ("--only", "meter"), "no instrument 'meter'"),
         ("", ("--static", "static.csv"), "is for one lane"),
     ],
 )

@@ -8,9 +8,10 @@ from pkgutil import resolve_name
 from calibration.uncertainty.expression import Expression
 from calibration.uncertainty.model import evaluate
 from daq.config.budget import read_budget
-from daq.config.station import SECTIONS, load_station, parse_station
+from daq.config.station import load_station, parse_station
 from daq.config.toml import read_toml
 from daq.processor.core import Processor
+from daq.registry import SECTIONS
 from drivers import registry
 from drivers.source import Health
 from tests import recorded

@@ -1,18 +1,16 @@
 import asyncio
 
-from daq.cli import children, live
-from daq.cli.display import Display
+from daq.cli.options import BrokerOption, SecondsOption, StationFile
+from daq.supervisor import children
+from daq.supervisor.station import load, run_station
+from daq.terminal.display import Display
 
 
-def command(
-    station: live.StationFile, mqtt: live.BrokerOption = None, seconds: live.SecondsOption = None
-) -> None:
+def command(station: StationFile, mqtt: BrokerOption = None, seconds: SecondsOption = None) -> None:
     """Read a station's sources, record them and publish them."""
-    loaded = live.load(station, mqtt)
+    loaded = load(station, mqtt)
 
     async def main() -> None:
-        await live.run_station(
-            station, loaded, Display(as_json=False), children.stop_event(), seconds
-        )
+        await run_station(station, loaded, Display(as_json=False), children.stop_event(), seconds)
 
     asyncio.run(main())

@@ -15,12 +15,12 @@ from calibration.wim.specifications import (
     Plan,
     cost_323,
 )
-from daq.cli.options import FAILED_CHECK, finite
-from daq.cli.output import JsonFlag, err, print_json
-from daq.cli.wim.options import LaneOption, SettingsOption, StaticOption, check_inputs
-from daq.cli.wim.report import Assessed, print_report, worst_class
-from daq.cli.wim.tables import check_alike, kilograms, weight_column
+from daq.cli.lane_options import LaneOption, SettingsOption, StaticOption, check_inputs
+from daq.cli.options import FAILED_CHECK, JsonFlag, finite
 from daq.config.located import located
+from daq.instruments.wim_lane.assessment import Assessed, print_report, worst_class
+from daq.instruments.wim_lane.weight_tables import check_alike, kilograms, weight_column
+from daq.terminal.output import err, print_json
 from drivers.tables import open_table
 
 
@@ -59,8 +59,8 @@ def command(
     check_inputs(path, static, lane, settings)
     left_out: list[str] = []
     if static:
-        from daq.cli.wim.passes import pre_weighed  # only these need the station
-        from daq.processor.wim_weighings import by_criterion
+        from daq.instruments.wim_lane.pre_weighed import pre_weighed  # only these need the station
+        from daq.instruments.wim_lane.weighings import by_criterion
 
         weighed = pre_weighed(path, static, lane, settings)
         weights, left_out = by_criterion(weighed.passes), weighed.left_out
@@ -81,7 +81,7 @@ def command(
         found[name] = Assessed(errors, accuracy, cost)
 
     if plot:
-        from daq.cli.plots.reliability import draw_reliability
+        from daq.instruments.wim_lane.plots import draw_reliability
 
         draw_reliability(found, plot)
     first, *others = found

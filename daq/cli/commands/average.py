@@ -1,50 +1,22 @@
 """`trackdaq average`: an integrator's repeated runs, aligned and averaged."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from calibration.errors import DataError
-from calibration.inertial.averaging import Average, Curve, average_runs
-from calibration.inertial.sources import PER_RUN
-from daq.cli.output import JsonFlag, out, print_budget, print_json, print_table, warn
-from daq.cli.replay.results import replayed
+from calibration.inertial.averaging import Average, average_runs
+from daq.cli.options import JsonFlag
 from daq.figures import KMH_PER_MPS, show
-from daq.processor.velocity import Velocity
+from daq.instruments.integrator.results import Velocity
+from daq.instruments.integrator.runs import collect_runs
+from daq.replay.results import replayed
+from daq.terminal.output import out, print_budget, print_json, print_table, warn
 from drivers.errors import InputError, choose
 
 _ROWS = 12
-
-
-@dataclass
-class _Run:
-    """Only the numbers are kept, since a result with its budget is large."""
-
-    fault: str | None = None
-    rows: list[tuple[float, float, float | None]] = field(default_factory=list)
-    common: dict[str, dict[int, float]] = field(default_factory=dict)
-
-    def add(self, result: Velocity) -> None:
-        if not (result.valid and result.speed):
-            self.fault = result.reason
-            return
-        for line in result.budget:
-            if line.group != PER_RUN:
-                self.common.setdefault(line.name, {})[len(self.rows)] = line.contribution
-        self.rows.append((result.elapsed_s, result.speed.value, result.reference_mps))
-
-    def curve(self) -> Curve:
-        elapsed, speed, reference = np.array(self.rows, dtype=float).T
-        common = {
-            name: np.array([values.get(index, 0.0) for index in range(len(elapsed))])
-            for name, values in self.common.items()
-        }
-        return Curve(elapsed, speed, common, None if np.isnan(reference).any() else reference)
 
 
 def command(
@@ -58,7 +30,7 @@ def command(
 ) -> None:
     """Align an integrator's repeated runs, and give their mean speed with its uncertainty."""
     wanted = _numbers(runs) if runs else None
-    found = _collect(r for r in replayed(path) if isinstance(r, Velocity))
+    found = collect_runs(r for r in replayed(path) if isinstance(r, Velocity))
     if not found:
         raise InputError(path, "gives no integrator's run", "See what `trackdaq replay` finds.")
     integrator = choose(integrator, found, path, "integrator", "--integrator")
@@ -78,7 +50,7 @@ def command(
     except DataError as error:
         raise InputError(path, str(error), "Record more, or choose more with --runs.") from error
     if plot:
-        from daq.cli.plots.runs import draw_runs
+        from daq.instruments.integrator.plots import draw_runs
 
         draw_runs(plot, list(chosen.values()), average)
     if not as_json:
@@ -102,17 +74,6 @@ def _numbers(text: str) -> list[range]:
     if not all(parts):
         raise InputError("--runs", f"{text!r} is not a list of runs", "Write it as 1-6,9.")
     return [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
-
-
-def _collect(results: Iterable[Velocity]) -> dict[str, list[_Run]]:
-    """Runs are numbered afresh, since a station counts from 1 each time it starts."""
-    found: dict[str, list[_Run]] = {}
-    for result in results:
-        runs = found.setdefault(result.source, [])
-        if result.index == 0:
-            runs.append(_Run())
-        runs[-1].add(result)
-    return found
 
 
 def _print(numbers: list[int], average: Average) -> None:

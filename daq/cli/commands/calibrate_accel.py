@@ -11,12 +11,13 @@ from calibration.errors import DataError
 from calibration.inertial.sensor import GRAVITY_MPS2, U_GRAVITY_MPS2
 from calibration.inertial.six_position import POSITIONS, SixPosition, fit_six_position, in_words
 from calibration.uncertainty.budget import quantity
-from daq.cli.accel.saving import save
-from daq.cli.accel.tables import read_positions, unit_by_size
-from daq.cli.options import finite
-from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.config.accel_calibration import SixPositionTable
+from daq.cli.options import JsonFlag, finite
 from daq.figures import show
+from daq.instruments.integrator.calibration_file import SixPositionTable
+from daq.instruments.integrator.position_table import read_positions, unit_by_size
+from daq.instruments.integrator.saving import save
+from daq.replay.paths import Holds, holds
+from daq.terminal.output import out, print_json, print_table, warn
 from drivers.errors import InputError
 
 _U_STATED_GRAVITY_MPS2 = 0.001
@@ -52,8 +53,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit an accelerometer's matrix and bias to a six-position test."""
-    if table.suffix.lower() == ".toml":
-        from daq.cli.accel.guide import guide  # only this needs the drivers
+    if holds(table) is Holds.STATION:
+        from daq.instruments.integrator.guide import guide  # only this needs the drivers
 
         found = guide(table, source, hold_s, zero)
     else:

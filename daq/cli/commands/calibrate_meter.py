@@ -1,28 +1,18 @@
 """`trackdaq calibrate meter`: a speed meter's calibration from the passes of a recording."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from daq.cli.display import Display, show_health
-from daq.cli.options import FAILED_CHECK, IgnoreChecksums
-from daq.cli.output import JsonFlag, out, print_table, warn
-from daq.cli.replay.results import replayed
-from daq.cli.replay.sealed import joined
-from daq.cli.traps import choose_trap
-from daq.config.station import load_station
+from daq.cli.options import FAILED_CHECK, IgnoreChecksums, JsonFlag
 from daq.figures import KMH_PER_MPS, show, show_kmh
-from daq.processor.passes import Pass
-from daq.processor.speed_trap_summary import Calibration
-from daq.recording.reader import find_recordings, is_recording
-from daq.recording.takes import takes
-from daq.results import Result
-from drivers.errors import InputError, suggest
+from daq.instruments.speed_trap.results import Calibration, Pass
+from daq.instruments.speed_trap.sealed import results_by_start
+from daq.terminal.display import Display
+from daq.terminal.output import out, print_table, warn
+from drivers.errors import InputError
 from drivers.gnss.source import GnssSource
-from drivers.source import Health
 
 
 def command(
@@ -50,62 +40,28 @@ def command(
         GnssSource(file=str(log.absolute()), ignore_checksums=ignore_checksums) if log else None
     )
     display, verdicts, reason = Display(as_json), [], "no vehicle passed both gates"
-    for name, results in _runs(path, sealed, settings, trap, record):
+    for name, results in results_by_start(path, sealed, settings, trap, record):
         finals: list[Calibration] = []
         for result in results:
             if isinstance(result, Pass) and result.source == name:
                 display.result(result)
                 reason = result.reason or reason
             elif isinstance(result, Calibration) and result.source == name:
-                # A count that starts again is a new run, whose gates may have been moved.
-                finals[len(finals) - (result.passes > 1) :] = [result]
+                # A count that starts again is a new calibration, since the gates may have moved.
+                if result.passes > 1:
+                    finals.pop()
+                finals.append(result)
         for final in finals:
-            display.result(final) if as_json else _print(final)
+            if as_json:
+                display.result(final)
+            else:
+                _print(final)
             verdicts.append(final.verdict)
     if not verdicts:
         remedy = "Check that the meter's data cover the time of the passes, in UTC."
         raise InputError(path, f"has no valid pass ({reason})", remedy)
     if set(verdicts) - {None, "pass"}:
         raise typer.Exit(FAILED_CHECK)
-
-
-def _runs(
-    path: Path,
-    sealed: GnssSource | None,
-    settings: Path | None,
-    trap: str | None,
-    record: Path | None,
-) -> Iterator[tuple[str, Iterable[Result]]]:
-    """Each run's results, with the name of the trap."""
-    other = load_station(settings) if settings else None
-    if not is_recording(path):
-        if sealed:
-            raise InputError(
-                path, "is not a recording", "Give the log as the meter's `file` in it."
-            )
-        name, _ = choose_trap(other or load_station(path), trap, settings or path)
-        yield name, replayed(path, record, settings)
-        return
-    health = Health()
-    recordings = find_recordings(path, health)
-    show_health(str(path), health)
-    for take in takes(recordings):
-        recorded = take.station
-        stated = other or recorded
-        name, chosen = choose_trap(stated, trap, settings or path)
-        if missing := chosen.inputs().keys() - recorded.sources.keys() - {chosen.meter}:
-            remedy = suggest(min(missing), recorded.sources)
-            raise InputError(path, f"has no source {min(missing)!r}", remedy)
-        sources = dict(recorded.sources)
-        from_file = sealed is not None or chosen.meter not in sources
-        if from_file:
-            source = sealed or stated.sources.get(chosen.meter)
-            if not (source and source.file):
-                remedy = "Give its log with --log, or as its `file` in the station file."
-                raise InputError(path, f"has no meter {chosen.meter!r}", remedy)
-            sources[chosen.meter] = source
-        station = replace(recorded, sources=sources, instruments={name: stated.instruments[name]})
-        yield name, joined(take, station, chosen.meter if from_file else None, record)
 
 
 def _print(result: Calibration) -> None:

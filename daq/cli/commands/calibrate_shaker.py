@@ -7,12 +7,12 @@ import typer
 
 from calibration.errors import DataError
 from calibration.inertial.shaker import fit_linearity
-from daq.cli.accel.saving import save
-from daq.cli.accel.shaker import read_runs
-from daq.cli.options import finite
-from daq.cli.output import JsonFlag, out, print_json, print_table
-from daq.config.accel_calibration import ShakerTable
+from daq.cli.options import JsonFlag, finite
 from daq.figures import show
+from daq.instruments.integrator.calibration_file import ShakerTable
+from daq.instruments.integrator.saving import save
+from daq.instruments.integrator.shaker_table import read_runs
+from daq.terminal.output import out, print_json, print_table
 from drivers.errors import InputError
 
 

@@ -9,17 +9,16 @@ import numpy as np
 import typer
 
 from calibration.uncertainty.budget import quantity
-from calibration.wim.gains import LEAST_PASSES, PAVEMENT_C, Fit, Passes, fit_gains
-from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.cli.wim.options import LaneOption, SettingsOption, StaticOption, check_inputs
-from daq.cli.wim.passes import pre_weighed
-from daq.cli.wim.tables import kilograms, numbered_columns, weight_column
+from calibration.wim.gains import LEAST_PASSES, Fit, fit_gains
+from daq.cli.lane_options import LaneOption, SettingsOption, StaticOption, check_inputs
+from daq.cli.options import JsonFlag
 from daq.config.located import located
-from daq.config.wim_calibration import write_calibration
 from daq.figures import show
-from daq.processor.wim_weighings import Weighing
+from daq.instruments.wim_lane.calibration_file import write_calibration
+from daq.instruments.wim_lane.fit_inputs import passes_in_table, passes_of_weighings
+from daq.instruments.wim_lane.pre_weighed import pre_weighed
+from daq.terminal.output import out, print_json, print_table, warn
 from drivers.errors import InputError
-from drivers.tables import open_table
 
 _OUTLIER_SIGMAS = 6
 
@@ -49,10 +48,12 @@ def command(
     with located(static or path):
         if static:
             weighed = pre_weighed(path, static, lane, settings)
-            fit = fit_gains(_passes(weighed.passes), weighed.lane.positions_m, weighed.lane.sides)
+            fit = fit_gains(
+                passes_of_weighings(weighed.passes), weighed.lane.positions_m, weighed.lane.sides
+            )
             kg_per_count, left_out = weighed.lane.each_kg_per_count, weighed.left_out
         else:
-            fit = fit_gains(_table(path))
+            fit = fit_gains(passes_in_table(path))
     write_calibration(file, fit.calibration, kg_per_count)
     if as_json:
         extra = {"u_gains": fit.u_gains, "errors": fit.errors.tolist(), "left_out": left_out}
@@ -66,36 +67,6 @@ def command(
     off = np.abs(fit.errors - np.median(fit.errors))
     if wild := np.count_nonzero(off > max(_OUTLIER_SIGMAS * 1.4826 * np.median(off), 0.02)):
         warn(f"{wild} passes lie far from the rest, by up to {off.max():.0%}: check their rows")
-
-
-def _passes(passes: list[Weighing]) -> Passes:
-    celsius = np.array([each.vehicle.temperature_c for each in passes], float)
-    if not np.isnan(celsius).all() and (unknown := np.isnan(celsius)).any():
-        warn(f"{unknown.sum()} passes have no temperature, and were left out")
-        return _passes([each for each, lacks in zip(passes, unknown, strict=True) if not lacks])
-    return Passes(
-        static_kg=np.array([each.static_kg for each in passes]),
-        raw_kg=np.array([each.vehicle.raw_kg for each in passes], float),
-        temperature_c=None if np.isnan(celsius).all() else celsius,
-        speed_mps=np.array([p.vehicle.speed.value for p in passes if p.vehicle.speed]),
-    )
-
-
-def _table(path: Path) -> Passes:
-    table = open_table(path, ("static", "strip_1", "temperature"))
-    static, strips = weight_column(table, "static"), numbered_columns(table, "strip")
-    if not strips:
-        table.require("strip_1")
-    warmth = table.find("temperature", "temperature_c")
-    rows = table.read([static, *strips, *([warmth.name] if warmth else [])], may_be_empty=strips)
-    weights = kilograms(path, rows, [static, *strips])
-    celsius = rows.numbers[warmth.name] if warmth else None
-    if warmth and celsius is not None:
-        in_celsius = warmth.unit.casefold().endswith(("c", "celsius")) or not warmth.unit
-        if not in_celsius or celsius.min() < PAVEMENT_C[0] or celsius.max() > PAVEMENT_C[1]:
-            cause = "these are not a pavement's temperatures in degrees Celsius"
-            raise InputError(path, cause, "Convert or correct them.", f"column {warmth.name!r}")
-    return Passes(weights[:, 0], weights[:, 1:], celsius)
 
 
 def _print(fit: Fit) -> None:

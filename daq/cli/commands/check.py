@@ -3,22 +3,22 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import live
-from daq.cli.checks.station import check_station
-from daq.cli.options import FAILED_CHECK
-from daq.cli.output import JsonFlag, out, print_json
+from daq.checks.station import check_station
+from daq.cli.options import FAILED_CHECK, BrokerOption, JsonFlag, StationFile
+from daq.supervisor.station import load
+from daq.terminal.output import out, print_json
 
 _STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
 
 
 def command(
-    station: live.StationFile,
+    station: StationFile,
     seconds: Annotated[float, typer.Option(min=0.5, max=600, help="How long to listen.")] = 4.0,
-    mqtt: live.BrokerOption = None,
+    mqtt: BrokerOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Test a station's devices, clock, broker and disk before a drive. Exit 1 if any fails."""
-    findings = asyncio.run(check_station(live.load(station, mqtt), seconds))
+    findings = asyncio.run(check_station(load(station, mqtt), seconds))
     failed = any(finding.verdict == "failed" for finding in findings)
     if as_json:
         print_json({"ok": not failed, "checks": findings})

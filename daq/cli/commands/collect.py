@@ -4,14 +4,14 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import children
 from daq.cli.commands.fleet import DatabaseOption
-from daq.cli.display import Display
-from daq.cli.output import err
 from daq.config.toml import convert, read_toml
 from daq.config.upstream import UpstreamSettings
 from daq.fleet.collector import Collector
 from daq.fleet.database import Database
+from daq.supervisor import children
+from daq.terminal.display import Display
+from daq.terminal.output import err
 from drivers.errors import InputError
 
 

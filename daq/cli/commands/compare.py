@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from calibration.speed.compare import Comparison, compare
-from daq.cli.options import IgnoreChecksums, finite
-from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.cli.series import read_speed_log
+from daq.cli.options import IgnoreChecksums, JsonFlag, finite
 from daq.config.located import located
-from daq.figures import KMH_PER_MPS, show, show_kmh
+from daq.figures import KMH_PER_MPS, counted, show, show_kmh
+from daq.replay.series import read_speed_log
+from daq.terminal.output import out, print_json, print_table, warn
 
 _UNKNOWN = "not known"
 
@@ -50,7 +50,6 @@ def _print(result: Comparison) -> None:
     out.print(
         f"{result.n:,} {result.epochs_of} epochs, worth {result.n_eff:,.0f} independent ones."
     )
-    counts = [f"{n:,} {why.replace('_', ' ')}" for why, n in result.left_out.items() if n]
-    if counts:
+    if counts := counted(result.left_out):
         out.print(f"Left out: {', '.join(counts)}.")
     out.print("The reference's own systematic error is not included.")

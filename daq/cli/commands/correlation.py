@@ -21,11 +21,11 @@ from calibration.uncertainty.series import (
     series_mean_published,
 )
 from calibration.uncertainty.variogram import VariogramFit
-from daq.cli.options import IgnoreChecksums, Method, finite
-from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.cli.series import Series, read_series
+from daq.cli.options import IgnoreChecksums, JsonFlag, Method, finite
 from daq.config.located import located
 from daq.figures import show
+from daq.replay.series import Series, read_series
+from daq.terminal.output import out, print_json, print_table, warn
 
 
 class _Shape(StrEnum):
@@ -96,7 +96,7 @@ def command(
     if series.gaps:
         warnings.append(f"the series has {series.gaps:,} gaps, which are closed up.")
     if plot:
-        from daq.cli.plots.variogram import draw_variogram
+        from daq.cli.variogram_plot import draw_variogram
 
         draw_variogram(plot, series, measured, fit)
     if as_json:

@@ -5,13 +5,15 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import children, live
-from daq.cli.dashboard import DashboardOption, is_off, opened
-from daq.cli.output import err
+from daq.cli.options import BrokerOption, DashboardOption
 from daq.dashboard import address, server
 from daq.dashboard.live import Live
 from daq.dashboard.recorded import Recorded
-from daq.recording.reader import is_recording
+from daq.replay.paths import Holds, holds
+from daq.supervisor import children
+from daq.supervisor.dashboard import is_off, opened
+from daq.supervisor.station import load
+from daq.terminal.output import err
 from drivers.errors import InputError
 
 
@@ -23,17 +25,17 @@ def command(
         ),
     ],
     listen: DashboardOption = None,
-    mqtt: live.BrokerOption = None,
+    mqtt: BrokerOption = None,
     inherited: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Show a recording or a running station in a browser, until Ctrl-C."""
     if is_off(listen) and inherited is None:
         raise InputError("--dashboard", "is off, so there is nothing to do", "Give HOST:PORT.")
     subject: server.Subject
-    if is_recording(path):
+    if holds(path) is Holds.RECORDING:
         subject = Recorded(path)
     else:
-        station = live.load(path, mqtt)
+        station = load(path, mqtt)
         broker = station.mqtt or children.DEFAULT_BROKER
         subject = Live(station, broker)
         if inherited is None:

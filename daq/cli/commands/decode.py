@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.display import show_counts, show_health
-from daq.cli.logs import read_log
 from daq.cli.options import IgnoreChecksums
 from daq.recording.reader import find_recordings
+from daq.replay.logs import read_log
+from daq.terminal.display import show_counts, show_health
 from drivers.errors import InputError, suggest
 from drivers.source import Chunk, Health
 

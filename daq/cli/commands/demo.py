@@ -8,22 +8,30 @@ from typing import Annotated
 import msgspec
 import typer
 
-from daq.cli import children, live
-from daq.cli.dashboard import DashboardOption, served
-from daq.cli.display import Display
-from daq.cli.options import BAD_INPUT
-from daq.cli.output import JsonFlag, err
-from daq.cli.scenes import options as option
+from daq.cli import scene_options as option
+from daq.cli.options import (
+    BAD_INPUT,
+    BrokerOption,
+    DashboardOption,
+    JsonFlag,
+    SecondsOption,
+)
+from daq.demo.options import Options
+from daq.supervisor import children
+from daq.supervisor.dashboard import served
+from daq.supervisor.station import load, run_station
+from daq.terminal.display import Display
+from daq.terminal.output import err
 
 
 def command(
     scene: option.Scene = "track",
-    seconds: live.SecondsOption = None,
+    seconds: SecondsOption = None,
     as_json: JsonFlag = False,
     record: Annotated[Path, typer.Option(metavar="DIR", help="Where to record.")] = Path(
         "recordings"
     ),
-    mqtt: live.BrokerOption = None,
+    mqtt: BrokerOption = None,
     dashboard: DashboardOption = None,
     seed: option.Seed = 1,
     rate_hz: option.Rate = 100.0,
@@ -34,17 +42,17 @@ def command(
     traffic: option.Traffic = None,
 ) -> None:
     """Run a simulated track or road through the real drivers, broker and processor."""
-    options = option.Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
+    options = Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
 
     async def main(station_file: Path) -> None:
         stop = children.stop_event()
         arguments = msgspec.json.encode(options).decode(), str(station_file)
-        async with children.child("daq.cli.scenes.director", *arguments, read=True) as simulator:
+        async with children.child("daq.demo.director", *arguments, read=True) as simulator:
             if await children.first_line(simulator) != "ready":
                 raise typer.Exit(BAD_INPUT)  # it has said why
-            station = replace(live.load(station_file, mqtt), recordings=record)
+            station = replace(load(station_file, mqtt), recordings=record)
             err.print("All instruments are simulated. Ctrl-C ends the demo.")
-            await live.run_station(
+            await run_station(
                 station_file,
                 station,
                 Display(as_json),

@@ -3,9 +3,11 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.output import JsonFlag, out, print_json, print_table
+from daq.cli.options import JsonFlag
+from daq.figures import counted
 from daq.fleet.database import Database
 from daq.fleet.overview import Overview, overview
+from daq.terminal.output import out, print_json, print_table
 
 DatabaseOption = Annotated[
     str,
@@ -30,7 +32,7 @@ def command(database: DatabaseOption, as_json: JsonFlag = False) -> None:
         headers = "station", "last heard", "last state", "clock, u", "losses", "backlog"
         print_table(headers, map(_row, stations))
         for station in stations:
-            counts = ", ".join(f"{n:,} {k.replace('_', ' ')}" for k, n in station.losses.items())
+            counts = ", ".join(counted(station.losses))
             for note in filter(None, (counts, *station.warnings)):
                 out.print(_printable(f"{station.station}: {note}"))
 

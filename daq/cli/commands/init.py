@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.output import err
+from daq.terminal.output import err
 from drivers.errors import unwritable
 
 

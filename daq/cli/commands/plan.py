@@ -9,12 +9,12 @@ import typer
 from calibration.speed.noise import Noise
 from calibration.speed.planning import RATES_HZ, Campaign, Plan, plans
 from calibration.speed.reference import Installation
-from daq.cli.options import FAILED_CHECK, Method, finite
-from daq.cli.output import JsonFlag, out, print_json, print_table, warn
-from daq.cli.traps import choose_trap
+from daq.cli.options import FAILED_CHECK, JsonFlag, Method, finite
 from daq.config.station import load_station
 from daq.config.toml import convert
 from daq.figures import KMH_PER_MPS
+from daq.instruments.speed_trap.choice import choose_trap
+from daq.terminal.output import out, print_budget, print_json, print_table, warn
 
 _LONGEST_M = 85.0
 _NOISE_KMH, _CORRELATION_S = 0.05, 1.0  # a cautious guess at a GNSS meter
@@ -89,7 +89,7 @@ def command(
     chosen = next((plan for plan in options if plan.reaches_target), options[-1])
     figures = []
     if plot:
-        from daq.cli.plots.studies import draw_studies
+        from daq.instruments.speed_trap.plots import draw_studies
 
         figures = [str(path) for path in draw_studies(plot, chosen.distance_m, campaign.speed_mps)]
     if as_json:
@@ -151,18 +151,12 @@ def _print(campaign: Campaign, chosen: Plan, options: list[Plan], target_kmh: fl
         f"{chosen.passes} pass{'es' * (chosen.passes > 1)}{ways} over {chosen.distance_m:g} m, "
         f"with the meter at {chosen.rate_hz:g} Hz"
     )
-    print_table(
-        ("term", "kind", "u, km/h", "share"),
-        (
-            (
-                line.name + " (assumed)" * line.assumed,
-                line.group,
-                f"{line.contribution * KMH_PER_MPS:.2g}",
-                f"{100 * line.share:.1f} %",
-            )
-            for line in sorted(chosen.budget, key=lambda line: -line.share)
-            if line.share >= 0.0005
-        ),
+    print_budget(
+        chosen.budget,
+        "km/h",
+        KMH_PER_MPS,
+        columns={"kind": lambda line: line.group},
+        least_share=0.0005,
     )
     if chosen.reaches_target:
         out.print(f"Drive {layout}. Dominant: {', '.join(_dominant(chosen))}.")

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from calibration.uncertainty.precision import Precision, Trueness, precision, summarise, trueness
-from daq.cli.options import finite
-from daq.cli.output import JsonFlag, out, print_json, print_table, warn
+from daq.cli.options import JsonFlag, finite
 from daq.config.located import located
 from daq.figures import show
+from daq.terminal.output import out, print_json, print_table, warn
 from drivers.tables import read_table
 
 

@@ -6,26 +6,29 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import children, live
-from daq.cli.dashboard import DashboardOption, served
-from daq.cli.display import Display
-from daq.cli.output import JsonFlag, err
+from daq.cli.options import BrokerOption, DashboardOption, JsonFlag, StationFile
 from daq.processor.service import ProcessService
+from daq.registry import section_names
 from daq.results import Result
+from daq.supervisor import children
+from daq.supervisor.dashboard import served
+from daq.supervisor.station import load
+from daq.terminal.display import Display
+from daq.terminal.output import err
 from drivers.errors import InputError
 
 
 def command(
-    station: live.StationFile,
+    station: StationFile,
     as_json: JsonFlag = False,
-    mqtt: live.BrokerOption = None,
+    mqtt: BrokerOption = None,
     dashboard: DashboardOption = None,
     supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
 ) -> None:
     """Compute a station's results from its published records, and publish them."""
-    loaded, display = live.load(station, mqtt), Display(as_json)
+    loaded, display = load(station, mqtt), Display(as_json)
     if not loaded.instruments:
-        remedy = "Add a [speed_traps.NAME], [integrators.NAME] or [wim_lanes.NAME] table."
+        remedy = f"Add one of: {', '.join(f'[{name}.NAME]' for name in section_names())}."
         raise InputError(station, "has nothing to process", remedy)
     broker = loaded.mqtt or children.DEFAULT_BROKER
 

@@ -3,9 +3,10 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.display import Display
-from daq.cli.output import JsonFlag, err
-from daq.cli.replay.results import replayed
+from daq.cli.options import JsonFlag
+from daq.replay.results import replayed
+from daq.terminal.display import Display
+from daq.terminal.output import err
 
 
 def command(

@@ -10,17 +10,17 @@ from daq.certificate.dcc import to_dcc
 from daq.certificate.html import to_html
 from daq.certificate.pdf import lacks_signs, to_pdf
 from daq.certificate.survey import Survey
-from daq.certificate.wim_site import StaticWeights
-from daq.cli.delivery import ForceFlag, OutOption, delivery
-from daq.cli.display import show_health
-from daq.cli.options import FAILED_CHECK
-from daq.cli.output import JsonFlag, err, out, print_json, warn
-from daq.cli.replay.playback import open_recordings, playback
-from daq.cli.wim.options import StaticOption
-from daq.cli.wim.passes import pre_weighed
+from daq.cli.lane_options import StaticOption
+from daq.cli.options import FAILED_CHECK, ForceFlag, JsonFlag, OutOption
 from daq.config.certificate import Details, read_details
+from daq.delivery import delivery
+from daq.figures import counted
+from daq.instruments.wim_lane.pre_weighed import static_weights
 from daq.recording.folders import segments_in
 from daq.recording.takes import takes
+from daq.replay.playback import open_recordings, playback
+from daq.terminal.display import show_health
+from daq.terminal.output import err, out, print_json, warn
 from drivers.errors import InputError, suggest
 from drivers.source import Health
 
@@ -40,7 +40,7 @@ def command(
     ] = None,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only this trap, integrator or lane. May be repeated."),
+        typer.Option(metavar="NAME", help="Only this instrument. May be repeated."),
     ] = None,
     static: StaticOption = None,
     force: ForceFlag = False,
@@ -61,19 +61,21 @@ def command(
     named += [(details_file or path, f"items.{name}", name) for name in details.items]
     for where, place, name in named:
         if name not in sections:
-            cause = f"the recording has no trap, integrator or lane {name!r}"
+            cause = f"the recording has no instrument {name!r}"
             raise InputError(where, cause, suggest(name, sections), place)
-    lanes = [name for name in only or sections if sections[name] == "wim_lanes"]
 
     with delivery(folder, force) as scratch:
-        survey = Survey(only or (), _static_weights(path, static, lanes) if static else {})
+        survey = Survey(
+            only or (), static_weights(path, static, only or sections) if static else {}
+        )
         with playback(recordings, health, only) as play:
             for take in takes(recordings):
                 survey.read(take.station, take.recordings, play(take))
         show_health(str(path), health)
         if not (span_ns := survey.span_ns):
             raise InputError(path, "holds no usable record", "See what `trackdaq decode` finds.")
-        certificate = compose(survey, span_ns, details, _troubles(health))
+        troubles = counted(health.counters)  # the warnings' own texts hold this machine's paths
+        certificate = compose(survey, span_ns, details, troubles)
         files = {"certificate.html": to_html(certificate), "certificate.xml": to_dcc(certificate)}
         try:
             files[_PDF] = to_pdf(certificate)
@@ -103,18 +105,3 @@ def command(
     if faults := [fault for run in survey.runs for fault in run.integrity.faults]:
         err.print(f"failed: {'; '.join(faults)}")
         raise typer.Exit(FAILED_CHECK)
-
-
-def _static_weights(path: Path, static: Path, lanes: list[str]) -> dict[str, StaticWeights]:
-    if len(set(lanes)) != 1:
-        cause = f"is for one lane, and the certificate covers {len(lanes) or 'none'}"
-        raise InputError(static, cause, "Choose a lane with --only, or leave out --static.")
-    found = pre_weighed(path, static, lanes[0], None)
-    if len(found.passes) < 2:
-        raise InputError(static, "only one of its rows is a valid vehicle", "Give two or more.")
-    return {lanes[0]: StaticWeights(found.passes, found.left_out)}
-
-
-def _troubles(health: Health) -> list[str]:
-    """As counts, since the warnings' own texts hold this machine's paths."""
-    return [f"{count} {what.replace('_', ' ')}" for what, count in health.counters.items() if count]

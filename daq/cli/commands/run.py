@@ -1,23 +1,24 @@
 import asyncio
 
-from daq.cli import children, live
-from daq.cli.dashboard import DashboardOption, served
-from daq.cli.display import Display
-from daq.cli.output import JsonFlag
+from daq.cli.options import BrokerOption, DashboardOption, JsonFlag, SecondsOption, StationFile
+from daq.supervisor import children
+from daq.supervisor.dashboard import served
+from daq.supervisor.station import load, run_station
+from daq.terminal.display import Display
 
 
 def command(
-    station: live.StationFile,
+    station: StationFile,
     as_json: JsonFlag = False,
-    mqtt: live.BrokerOption = None,
+    mqtt: BrokerOption = None,
     dashboard: DashboardOption = None,
-    seconds: live.SecondsOption = None,
+    seconds: SecondsOption = None,
 ) -> None:
     """Run all of a station on this PC, until Ctrl-C. Files play in real time."""
-    loaded = live.load(station, mqtt)
+    loaded = load(station, mqtt)
 
     async def main() -> None:
-        await live.run_station(
+        await run_station(
             station,
             loaded,
             Display(as_json),

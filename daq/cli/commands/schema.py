@@ -2,10 +2,10 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.output import print_json
 from daq.config.station import result_types
 from daq.recording.segment import json_schema
 from daq.resend import Resend, Resent
+from daq.terminal.output import print_json
 from drivers import registry
 from drivers.errors import InputError, suggest
 from drivers.records import Message

@@ -5,16 +5,18 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import children, live
-from daq.cli.output import err
-from daq.cli.scenes import options as option
-from daq.cli.scenes.director import direct
+from daq.cli import scene_options as option
+from daq.cli.options import SecondsOption
+from daq.demo.director import direct
+from daq.demo.options import Options
+from daq.supervisor import children
+from daq.terminal.output import err
 
 
 def command(
     scene: option.Scene = "track",
     out: Annotated[Path, typer.Option(help="The station file to write.")] = Path("simulated.toml"),
-    seconds: live.SecondsOption = None,
+    seconds: SecondsOption = None,
     seed: option.Seed = 1,
     rate_hz: option.Rate = 100.0,
     protocol: option.Protocol = "ubx",
@@ -24,7 +26,7 @@ def command(
     traffic: option.Traffic = None,
 ) -> None:
     """Run the virtual instruments alone, and write a station file for them."""
-    options = option.Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
+    options = Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
 
     async def main() -> None:
         stop = children.stop_event()

@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from daq.cli.commands import assess, calibrate_wim
-from daq.config.wim_calibration import read_calibration
+from daq.instruments.wim_lane.calibration_file import read_calibration
 from drivers.errors import InputError
 from tests.calibration.wim.test_accuracy import exactly
 

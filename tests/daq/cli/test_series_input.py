@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from daq.cli.series import read_series
+from daq.replay.series import read_series
 
 
 def sentence(body):

@@ -13,10 +13,9 @@ from calibration.uncertainty.repeats import pack
 from calibration.wim.vehicle import Axle
 from daq.config.station import parse_station
 from daq.dashboard.board import Board
-from daq.processor.passes import Pass
-from daq.processor.speed_trap_summary import Calibration
-from daq.processor.velocity import Velocity
-from daq.processor.wim_lane import VehicleResult
+from daq.instruments.integrator.results import Velocity
+from daq.instruments.speed_trap.results import Calibration, Pass
+from daq.instruments.wim_lane.results import VehicleResult
 from daq.topics import topic_of
 from drivers.records import Fix, Status
 from drivers.utc import Utc

@@ -8,10 +8,10 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 
-from daq.cli.dashboard import served
 from daq.config.broker import MqttSettings
 from daq.dashboard import address, server
 from daq.dashboard.address import PASSWORD, PASSWORD_FILE
+from daq.supervisor.dashboard import served
 from drivers.errors import InputError
 from tests.daq.dashboard.stations import Watched, a_pass
 
@@ -136,7 +136,7 @@ async def test_a_browser_that_stops_reading_holds_up_neither_another_nor_the_end
 
 async def test_a_taken_port_gives_way_and_a_failing_child_is_given_up(capfd, monkeypatch, tmp_path):
     monkeypatch.setattr("sys.executable", str(tmp_path / "absent"))
-    monkeypatch.setattr("daq.cli.dashboard._RESTART_S", 0)
+    monkeypatch.setattr("daq.supervisor.dashboard._RESTART_S", 0)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port, before = taken.getsockname()[1], asyncio.all_tasks()
         async with served(tmp_path, MqttSettings(url="mqtt://127.0.0.1"), f"127.0.0.1:{port}"):

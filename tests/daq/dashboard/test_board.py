@@ -2,8 +2,6 @@ import json
 
 import pytest
 
-from daq.config.station import SECTIONS
-from daq.dashboard.board import PANELS
 from daq.topics import topic_of
 from tests.daq.dashboard.stations import (
     Watched,
@@ -17,10 +15,6 @@ from tests.daq.dashboard.stations import (
 )
 
 PASS = a_pass().to_bytes()
-
-
-def test_every_kind_of_instrument_has_a_panel():
-    assert PANELS.keys() == SECTIONS.keys()
 
 
 @pytest.mark.parametrize(

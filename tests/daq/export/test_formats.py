@@ -7,13 +7,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from daq.cli.logs import read_log
 from daq.export import tables
 from daq.export.csv_files import CsvFiles
 from daq.export.mf4_file import Mf4File
 from daq.export.parquet_files import ParquetFiles
 from daq.export.vbo_files import VboFiles
-from daq.processor.passes import Pass
+from daq.instruments.speed_trap.results import Pass
+from daq.replay.logs import read_log
 from drivers.adc.records import Waveform
 from drivers.motion.records import Acceleration
 from drivers.records import Fix, Speed

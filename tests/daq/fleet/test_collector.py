@@ -3,15 +3,12 @@ import json
 import re
 from contextlib import contextmanager
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pytest
 
 from daq.config.broker import MqttSettings
-from daq.config.station import SECTIONS
 from daq.fleet import collector, wire
 from daq.fleet.database import Database
-from daq.results import Result
 from daq.status import Reporter
 from tests.conftest import ROOT
 from tests.daq.fleet.servers import eventually, query
@@ -39,13 +36,6 @@ def stored(database, count):
 def listed(database):
     lines = run("fleet", "--database", database, "--json").out.splitlines()
     return {each["station"]: each for each in map(json.loads, lines)}
-
-
-def test_every_kind_of_result_is_collected():
-    for section in SECTIONS.values():
-        resolve_name(section.instrument)
-    ours = (each for each in Result.__subclasses__() if each.__module__.startswith("daq."))
-    assert {each.__struct_config__.tag for each in ours} == set(wire.RESULT_KINDS)
 
 
 def test_bad_messages_are_counted_names_stay_text_and_repeats_are_stored_once(mosquitto, database):

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from daq.config.integrator import IntegratorSettings
-from daq.processor.integrator import Integrator
-from daq.processor.velocity import Velocity
+from daq.instruments.integrator.instrument import Integrator
+from daq.instruments.integrator.results import Velocity
+from daq.instruments.integrator.settings import IntegratorSettings
 from drivers.motion.records import Acceleration
 from drivers.records import Speed
 from drivers.utc import NS, Utc

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from daq.cli.replay.results import replayed
+from daq.replay.results import replayed
 from simulators.gates import Limits, Switch
 from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory

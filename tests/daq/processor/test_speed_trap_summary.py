@@ -2,8 +2,8 @@ import msgspec
 import numpy as np
 from pytest import approx
 
-from daq.processor import speed_trap_summary
-from daq.processor.speed_trap_summary import Calibration
+from daq.instruments.speed_trap import summary as speed_trap_summary
+from daq.instruments.speed_trap.results import Calibration
 from drivers.records import Edge, Speed
 from drivers.utc import NS, Utc
 from tests.calibration_runs import latency_study, meter_with, passes, results_of, steady_study

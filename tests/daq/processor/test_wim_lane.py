@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daq.config.wim_lane import WimLaneSettings
-from daq.processor.wim_lane import WimLane
+from daq.instruments.wim_lane.instrument import WimLane
+from daq.instruments.wim_lane.settings import WimLaneSettings
 from drivers.adc.source import AdcSource
 from drivers.errors import InputError
 from drivers.source import Chunk, Health

@@ -6,13 +6,13 @@ from itertools import chain
 import msgspec
 import pytest
 
-from daq.cli.replay.derivation import derive
 from daq.config.station import load_station
 from daq.processor.core import Processor, process
 from daq.recording.integrity import check_folder
 from daq.recording.reader import find_recordings
 from daq.recording.takes import takes
 from daq.recording.writer import Recorder
+from daq.replay.derivation import derive
 from daq.station.files import play_files
 from drivers.source import Health
 from drivers.utc import NS, Utc

@@ -4,11 +4,11 @@ import os
 import pytest
 from mcap.reader import make_reader
 
-from daq.cli.replay.results import replayed
 from daq.recording import format, writer
 from daq.recording.integrity import check_folder
 from daq.recording.lookup import stored
 from daq.recording.reader import find_recordings
+from daq.replay.results import replayed
 from drivers.errors import InputError
 from drivers.source import Health
 from tests.daq.recording.batches import FORMAT_1, record

@@ -1,0 +1,122 @@
+"""Judges a source by what it gave in a few seconds."""
+
+import grp
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from daq.checks.finding import Finding
+from daq.station.feed import Feed
+from drivers.errors import InputError
+from drivers.records import Fix, Status
+from drivers.source import Health, Source, decode_file
+
+_FILE_RECORDS = 1000
+_FATAL = ("asked", "received", "setup", "unusable")  # a driver's warnings that spoil a run
+
+
+@dataclass
+class Seen:
+    kinds: Counter[str] = field(default_factory=Counter)
+    fixes: list[Fix] = field(default_factory=list)
+    status: Status | None = None  # the last before it was stopped
+    raw_bytes: int = 0
+    record_bytes: int = 0
+
+
+def check_file(name: str, source: Source) -> Finding:
+    try:
+        count = sum(
+            1 for _ in zip(range(_FILE_RECORDS), decode_file(source, Health()), strict=False)
+        )
+    except InputError as error:
+        return Finding.refused(name, error)
+    if not count:
+        return Finding(
+            name, "warning", f"{source.file} holds no record", "Check that it is the right file."
+        )
+    return Finding(name, "ok", f"{source.file} can be read")
+
+
+def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[Finding]:
+    status = seen.status
+    if not status or status.state not in ("running", "silent"):
+        message = status.message if status else ""
+        yield Finding(
+            name, "failed", message or "it did not open in time", _port_remedy(feed.source, message)
+        )
+        return
+    for key, warning in feed.health.warnings.items():
+        found, _, remedy = warning.partition(". ")
+        yield Finding(
+            name,
+            "failed" if key in _FATAL else "warning",
+            found,
+            remedy and f"{remedy.rstrip('.')}.",
+        )
+    usable = [fix for fix in seen.fixes if fix.u_time_s is not None and "no_fix" not in fix.flags]
+    if seen.fixes and not usable:
+        why = ", ".join(seen.fixes[-1].flags)
+        yield Finding(
+            name,
+            "failed",
+            f"the receiver has no usable fix ({why})",
+            "Give its antenna open sky, and wait: UTC may take 13 minutes after a cold start.",
+        )
+    elif len(usable) > 1 and (span_ns := usable[-1].utc_ns - usable[0].utc_ns) > 0:
+        rate_hz, asked_hz = (len(usable) - 1) * 1e9 / span_ns, getattr(feed.source, "rate_hz", None)
+        found = f"fixes at {rate_hz:.3g} Hz" + f", from {usable[-1].satellites} satellites" * bool(
+            usable[-1].satellites
+        )
+        if feed.health.counters["missed_epochs"] or (asked_hz and rate_hz < 0.8 * asked_hz):
+            yield Finding(
+                name,
+                "failed",
+                f"{found}, and epochs are missing",
+                "Raise the baud rate, or lower the rate.",
+            )
+        else:
+            yield Finding(name, "ok", found)
+    elif seen.kinds:
+        yield Finding(
+            name,
+            "ok",
+            ", ".join(
+                f"{count / seconds:.3g} {kind} a second" for kind, count in seen.kinds.items()
+            ),
+        )
+    elif feed.source.waits_for_events():
+        yield Finding(name, "ok", "it is open; break a beam during the check to test that too")
+    elif seen.raw_bytes:
+        yield Finding(
+            name,
+            "failed",
+            "data arrives, but gives no record",
+            "Check the baud rate and the format, and that a receiver has a fix.",
+        )
+    else:
+        yield Finding(
+            name,
+            "failed",
+            "it is open, but sends nothing",
+            "Check its power and cable. A gate's receiver should send NAV-PVT too.",
+        )
+
+
+def _port_remedy(source: Source, message: str) -> str:
+    port = Path(getattr(source, "port", None) or getattr(source, "chip", None) or "")
+    if "Permission denied" in message and port.exists():
+        try:
+            group = grp.getgrgid(port.stat().st_gid).gr_name
+        except KeyError:
+            group = "dialout"
+        return f"Run: sudo usermod -aG {group} $USER, and log in again."
+    if "another program" in message:
+        return "Stop the other trackdaq, or gpsd."
+    ports = sorted(
+        map(str, [*Path("/dev/serial/by-id").glob("*"), *Path("/dev").glob("tty[AU][CS][MB]*")])
+    )
+    return "Plug it in, or correct its address." + f" This PC has: {', '.join(ports)}." * bool(
+        ports
+    )

@@ -1,1 +1,0 @@
-"""What `calibrate accel` and `calibrate shaker` read and write."""

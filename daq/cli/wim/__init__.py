@@ -1,1 +1,0 @@
-"""What `assess`, `calibrate wim` and `report` share: weights, and the passes they belong to."""

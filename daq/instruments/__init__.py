@@ -1,0 +1,1 @@
+"""One folder an instrument: its settings, results, panel, certificate part and plots."""

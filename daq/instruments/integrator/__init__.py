@@ -1,0 +1,1 @@
+"""The integrator: an accelerometer's readings, integrated to a speed."""

@@ -1,0 +1,1 @@
+"""The speed trap: a meter's error against the time between two gates."""

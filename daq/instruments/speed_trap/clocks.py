@@ -1,0 +1,62 @@
+"""What the clocks of the gates and of the meter add to a pass's budget."""
+
+import math
+from collections.abc import Sequence
+
+from calibration.uncertainty.budget import Term
+from daq.instruments.speed_trap.faults import InvalidPassError
+from drivers.records import Edge, Record, SpeedReading
+from drivers.utc import NS
+
+_SAME_HOST_S = 0.002  # between two drivers that stamp with one host's clock
+
+
+def _same_clock(one: Record, other: Record) -> bool:
+    if one.clock != other.clock:
+        return False
+    if one.clock.startswith("host"):
+        return one.boot == other.boot
+    return one.clock == "gnss" or one.source == other.source
+
+
+def _on_one_host(one: Record, other: Record) -> bool:
+    return (
+        one.boot == other.boot and one.clock.startswith("host") and other.clock.startswith("host")
+    )
+
+
+def interval_terms(start: Edge, end: Edge, sensitivity: float) -> list[Term]:
+    """An offset that both stamps share cancels. Between two clocks, it does not."""
+    if "time_unresolved" in start.flags + end.flags:
+        raise InvalidPassError("time_unresolved", "a gate's receiver does not know UTC yet")
+    rate_s = max(start.u_rate, end.u_rate) * (end.utc_ns - start.utc_ns) / NS
+    terms = [
+        Term(
+            "gate time stamps",
+            math.hypot(start.u_stamp_s, end.u_stamp_s),
+            sensitivity,
+            "s",
+            group="pass",
+        )
+    ]
+    if _same_clock(start, end):
+        return terms + [
+            Term("gate clock rate", rate_s, sensitivity, "s", group="installation")
+        ] * bool(rate_s)
+    if start.clock != end.clock and (start.source == end.source or _on_one_host(start, end)):
+        raise InvalidPassError("clock_step", "the gates' clock stepped during the pass")
+    if start.u_time_s is None or end.u_time_s is None:
+        raise InvalidPassError(
+            "unrelated_clocks", "the gates are on two clocks, and one is not on UTC"
+        )
+    apart_s = math.hypot(start.u_time_s, end.u_time_s)
+    return [*terms, Term("gate clock offset", apart_s, sensitivity, "s", group="installation")]
+
+
+def clock_offset_s(start: Edge, used: Sequence[SpeedReading]) -> float | None:
+    """Standard uncertainty of the meter's clock against the gates'; None if it is not known."""
+    if start.clock.startswith("host") and _same_clock(start, used[0]):
+        return _SAME_HOST_S / math.sqrt(3)
+    if start.u_time_s is None or any(r.u_time_s is None for r in used):
+        return None
+    return math.hypot(start.u_time_s, max(r.u_time_s or 0.0 for r in used))

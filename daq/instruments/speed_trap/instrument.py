@@ -1,0 +1,92 @@
+"""The speed trap: pairs gate edges, and waits for the meter to get beyond the second gate."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import msgspec
+
+from calibration.speed.pairing import Gates, Odometer, Pairing
+from daq.instruments.speed_trap.flags import SEARCH_NS, Flags
+from daq.instruments.speed_trap.meter_history import MeterLog
+from daq.instruments.speed_trap.passes import LONGEST_GAP_S, evaluate
+from daq.instruments.speed_trap.settings import Gate, SpeedTrapSettings
+from daq.instruments.speed_trap.summary import Gatherer
+from daq.results import Result
+from drivers.records import Edge, Record, SpeedReading
+from drivers.utc import NS
+
+_WAIT_NS = round(1.5 * LONGEST_GAP_S * NS)
+
+
+class SpeedTrap:
+    def __init__(self, settings: SpeedTrapSettings) -> None:
+        self._settings = settings
+        self._inputs = list(dict.fromkeys(map(Gate.parse, settings.gates)))
+        self._gates: Gates[Edge] = Gates(
+            settings.distance_m, len(self._inputs) == 1, settings.hold_off_s
+        )
+        self._odometer = Odometer()
+        self._log = MeterLog()
+        self._usable_ns: deque[int] = deque(maxlen=2)
+        self._pairings: deque[Pairing[Edge]] = deque()
+        self._gatherer = Gatherer(settings)
+        self._flags = None if settings.flag_delay_s is None else Flags(settings.flag_delay_s)
+
+    def feed(self, record: Record) -> Iterator[Result]:
+        if isinstance(record, SpeedReading):
+            self._log.add(record)
+            if record.usable and record.speed_mps is not None:
+                self._odometer.add(record.utc_ns, record.speed_mps)
+                self._usable_ns.append(record.utc_ns)
+        elif isinstance(record, Edge) and record.valid:
+            if self._flags and record.source == self._settings.meter:
+                self._flags.add(record)
+            for gate, (source, line) in enumerate(self._inputs):
+                if record.source == source and line in (None, record.line):
+                    self._edge(gate, record)
+        return self._ready(record.utc_ns)
+
+    def tick(self, utc_ns: int) -> Iterator[Result]:
+        self._pairings += self._gates.advance(self._odometer.at(utc_ns))
+        if self._gates.idle and not self._pairings:
+            self._log.rest(utc_ns)
+        return self._ready(utc_ns)
+
+    def finish(self) -> Iterator[Result]:
+        for pairing in (*self._pairings, *self._gates.finish()):
+            yield from self._evaluate(pairing)
+
+    def _edge(self, gate: int, edge: Edge) -> None:
+        if edge.rising == (self._settings.trigger == "rising"):
+            place = self._odometer.at(edge.utc_ns)
+            self._pairings += self._gates.trigger(gate, place, edge, edge.lost_before)
+        else:
+            self._gates.release(gate, self._odometer.at(edge.utc_ns), edge.lost_before)
+
+    def _ready(self, now_ns: int) -> Iterator[Result]:
+        while self._pairings and self._is_covered(self._pairings[0], now_ns):
+            yield from self._evaluate(self._pairings.popleft())
+
+    def _is_covered(self, pairing: Pairing[Edge], now_ns: int) -> bool:
+        """Two readings beyond the gate show how the speed curves between the last two."""
+        if pairing.fault or not pairing.end:
+            return True
+        end_ns = pairing.end.stamp.utc_ns + (SEARCH_NS if self._flags else 0)
+        return now_ns > end_ns + _WAIT_NS or (
+            len(self._usable_ns) == 2 and self._usable_ns[0] >= end_ns
+        )
+
+    def _evaluate(self, pairing: Pairing[Edge]) -> Iterator[Result]:
+        trap, log, unflagged = self._settings, self._log, False
+        if self._flags and pairing.end and not pairing.fault:
+            flagged = self._flags.place(pairing, pairing.end)
+            pairing, unflagged = flagged or pairing, not flagged
+            trap = msgspec.structs.replace(trap, clock_offset_s=trap.flag_delay_s)
+        history = (MeterLog() if unflagged else log).around(pairing.start.stamp.utc_ns)
+        one = evaluate(trap, pairing, history)
+        if unflagged:
+            reason = f"{trap.meter} has no start and stop flags that match the gates' interval"
+            one = msgspec.structs.replace(one, flags=("no_flags",), reason=reason)
+        yield one
+        if calibration := self._gatherer.add(one, history):
+            yield calibration

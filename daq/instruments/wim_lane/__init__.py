@@ -1,0 +1,1 @@
+"""The weigh-in-motion lane: axle loads from strips in the road."""

@@ -1,0 +1,1 @@
+"""What people and programs read on standard output and standard error."""
