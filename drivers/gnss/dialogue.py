@@ -34,7 +34,7 @@ class Dialogue:
     def __init__(self, link: Link, health: Health, pass_on: Callable[[Chunk], None]) -> None:
         self.link, self._health, self._pass_on = link, health, pass_on
         self.frames: list[Frame] = []  # by which the baud rate was recognised
-        self.noise_bytes = 0
+        self.noise: dict[int | None, bytes] = {}  # the last that made no sense, by baud rate
         self.has_answered = False
 
     async def find_baud(self, poll: bool, likely_right: bool = False) -> bool:
@@ -49,7 +49,7 @@ class Dialogue:
         rates = list(dict.fromkeys((first, *BAUDS)))
         found = poll and await self._try(rates, GLANCE_S, poll)
         found = found or await self._try(rates[:_SILENT_RATES], EPOCH_S, poll)
-        if not found and self.noise_bytes:
+        if not found and self.noise:
             found = await self._try(rates[_SILENT_RATES:], EPOCH_S, poll)
         if not found:
             self.link.set_baud(first)
@@ -88,22 +88,25 @@ class Dialogue:
             lambda data: next((answers[each] for each in answers if each in data), None)
         )
 
-    async def poll(self, identity: bytes) -> bytes | None:
+    async def poll(self, identity: bytes, seconds: float | None = None) -> bytes | None:
         """The message's payload. It is empty if the poll is refused, and None with no answer."""
         self.link.write(ubx_frame(identity))
         refusal = ubx_frame(_NAK, identity)
         return await self._answer(
-            lambda data: _payload(data, identity) or (b"" if refusal in data else None)
+            lambda data: _payload(data, identity) or (b"" if refusal in data else None), seconds
         )
 
     async def wait(self, seconds: float, keep: bool = True) -> None:
         await self._listen(seconds, self._pass_on if keep else self._skip)
 
     def _skip(self, chunk: Chunk) -> None:
-        self.noise_bytes += len(chunk.data)
+        baud = self.link.baud
+        self.noise[baud] = (self.noise.get(baud, b"") + chunk.data)[-_KEPT_BYTES:]
         self._health.count("skipped_on_opening", len(chunk.data))
 
-    async def _answer(self, find: Callable[[bytes], Answer | None]) -> Answer | None:
+    async def _answer(
+        self, find: Callable[[bytes], Answer | None], seconds: float | None = None
+    ) -> Answer | None:
         data = b""
 
         def found(chunk: Chunk) -> Answer | None:
@@ -112,7 +115,7 @@ class Dialogue:
             data = data[-_KEPT_BYTES:] + chunk.data
             return find(data)
 
-        answer = await self._listen(ANSWER_S, found)
+        answer = await self._listen(seconds or ANSWER_S, found)
         self.has_answered = self.has_answered or answer is not None
         return answer
 

@@ -102,7 +102,7 @@ class Setup:
         self._health.setting_up, fault = True, None
         try:
             found = await talk.find_baud(self.writes, baud_likely_right)
-            if not found and talk.noise_bytes:
+            if not found and talk.noise:
                 fault = "no known protocol comes at any baud rate. Check the device and its cable"
             elif self.writes:
                 fault = await self._apply(talk, found)
