@@ -1,0 +1,1 @@
+"""A running gpsd as a source of fixes, and of a pulse for the host's clock."""
