@@ -10,6 +10,7 @@ from drivers.source import Source
 
 DRIVERS = {
     "gnss": "drivers.gnss.source:GnssSource",
+    "gpsd": "drivers.gpsd.source:GpsdSource",
     "gpio": "drivers.triggers.gpio:GpioSource",
     "alge": "drivers.triggers.alge:AlgeSource",
     "can": "drivers.motion.can_source:CanSource",

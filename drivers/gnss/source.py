@@ -16,6 +16,7 @@ from drivers.gnss.stream import StreamDecoder
 from drivers.gnss.vbb import VbbDecoder, is_vbb
 from drivers.gnss.vbo import VboDecoder, is_vbo
 from drivers.gnss.watch import WINDOW_S, Watch, check_load
+from drivers.gpsd.decoder import GpsdDecoder, is_gpsd_log
 from drivers.host_clock import arrived
 from drivers.links import Link, LinkedSource
 from drivers.records import Fix, Record
@@ -113,6 +114,8 @@ class GnssDecoder:
         first_day_ns = date_ns(source.date) if source.date else None
         if source.file and is_vbb(head):
             return VbbDecoder(self._health, source.file, first_day_ns)
+        if source.file and is_gpsd_log(head):
+            return GpsdDecoder(self._health, source.file)
         if source.file and is_vbo(head):
             return VboDecoder(self._health, source.file, first_day_ns)
         return StreamDecoder(self._health, source.file, source.ignore_checksums, first_day_ns)

@@ -80,7 +80,9 @@ class GpsdDecoder:
         elif name == "DEVICE":
             self._note_device(reports.read(line, reports.Device))
         elif name == "ERROR":
-            self._health.warn("gpsd", f"gpsd says {reports.read(line, reports.Error).message!r:.99}")
+            self._health.warn(
+                "gpsd", f"gpsd says {reports.read(line, reports.Error).message!r:.99}"
+            )
         self._health.count("other_messages")
         return []
 

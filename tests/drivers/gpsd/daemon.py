@@ -20,4 +20,4 @@ def gpsd(program, terminal):
             yield port
         finally:
             process.kill()
-    subprocess.run(["ipcrm", "-M", key], stderr=subprocess.DEVNULL, check=False)
+            subprocess.run(["ipcrm", "-M", key], stderr=subprocess.DEVNULL, check=False)

@@ -1,6 +1,6 @@
 import asyncio
 import time
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from itertools import count, pairwise
 
 import msgspec
@@ -8,10 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq.station.acquisition import records
 from drivers.gpsd.source import PULSE, GpsdSource, pulse_reading
 from drivers.host_clock import HOST, HostClock, system_offset_ns
-from drivers.records import Fix
 from drivers.source import Chunk, Health
 from drivers.units import KNOT_MPS
 from drivers.utc import NS
@@ -56,14 +54,18 @@ async def through_gpsd(program, folder, epoch, enough):
             terminal.write(epoch(utc_ns))
 
     with Terminal(folder / "port") as terminal, gpsd(program("gpsd"), terminal) as port:
-        sender, fixes = asyncio.create_task(send(terminal)), []
+        source, health, fixes = GpsdSource(port=port), Health(), []
+        sender, decoder = asyncio.create_task(send(terminal)), source.decoder(health)
         try:
-            async with aclosing(records(GpsdSource(port=port))) as stream, asyncio.timeout(60):
-                async for record in stream:
-                    if isinstance(record, Fix):
-                        fixes.append(record)
-                    elif len(fixes) >= 10 and enough(record):
-                        return fixes[-8:], record
+            async with asyncio.timeout(60):
+                while True:
+                    with suppress(OSError):  # until it listens
+                        async with aclosing(source.stream(health)) as chunks:
+                            async for chunk in chunks:
+                                fixes += decoder.feed(chunk)
+                                if len(fixes) >= 12 and enough(health):
+                                    return fixes[-8:], health
+                    await asyncio.sleep(0.05)
         finally:
             sender.cancel()
             await asyncio.wait([sender])
@@ -71,13 +73,13 @@ async def through_gpsd(program, folder, epoch, enough):
 
 async def test_receivers_behind_the_real_gpsd(program, tmp_path, no_leaked_tasks):
     receivers = {
-        "nmea": (lambda t: nmea_epoch(t, speed_mps(t), 50) + LISTS, lambda status: status.sky),
-        "ubx": (lambda t: nav_pvt(t, speed_mps(t), 50), lambda status: True),
-        "gga": (positions_only, lambda status: status.warnings),
+        "nmea": (lambda t: nmea_epoch(t, speed_mps(t), 50) + LISTS, lambda health: health.sky),
+        "ubx": (lambda t: nav_pvt(t, speed_mps(t), 50), lambda health: True),
+        "gga": (positions_only, lambda health: "derived" in health.warnings),
     }
     for name in receivers:
         (tmp_path / name).mkdir()
-    (nmea, status), (ubx, _), (derived, warned) = await asyncio.gather(
+    (nmea, health), (ubx, _), (derived, warned) = await asyncio.gather(
         *(through_gpsd(program, tmp_path / name, *each) for name, each in receivers.items())
     )
     for fixes in nmea, ubx:
@@ -85,9 +87,9 @@ async def test_receivers_behind_the_real_gpsd(program, tmp_path, no_leaked_tasks
         for fix in fixes:
             assert (fix.valid, fix.latitude_deg, fix.height_m) == (True, 50, 100)
             assert fix.speed_mps == pytest.approx(speed_mps(fix.utc_ns), abs=0.001)
-    assert (status.sky.satellites_tracked, status.sky.signal_best_dbhz) == (5, 42.5)
+    assert (health.sky.satellites_tracked, health.sky.signal_best_dbhz) == (5, 42.5)
     assert {(fix.valid, fix.speed_mps) for fix in derived} == {(False, None)}
-    assert any("from positions" in warning for warning in warned.warnings)
+    assert any("from positions" in warning for warning in warned.warnings.values())
 
 
 def pps(clock_ns, real_ns, name="PPS"):
