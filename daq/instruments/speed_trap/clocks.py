@@ -27,6 +27,9 @@ def _on_one_host(one: Record, other: Record) -> bool:
 
 def interval_terms(start: Edge, end: Edge, sensitivity: float) -> list[Term]:
     """An offset that both stamps share cancels. Between two clocks, it does not."""
+    if "time_disagrees" in start.flags + end.flags:
+        reason = "the time marks of a gate's receiver do not agree with its own fixes"
+        raise InvalidPassError("time_disagrees", reason)
     if "time_unresolved" in start.flags + end.flags:
         raise InvalidPassError("time_unresolved", "a gate's receiver does not know UTC yet")
     rate_s = max(start.u_rate, end.u_rate) * (end.utc_ns - start.utc_ns) / NS

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import msgspec
 
 from calibration.speed.pairing import Gates, Odometer, Pairing
+from daq.instruments.speed_trap import whole_seconds
 from daq.instruments.speed_trap.flags import SEARCH_NS, Flags
 from daq.instruments.speed_trap.meter_history import MeterLog
 from daq.instruments.speed_trap.passes import LONGEST_GAP_S, evaluate
@@ -25,6 +26,7 @@ class SpeedTrap:
         self._gates: Gates[Edge] = Gates(
             settings.distance_m, len(self._inputs) == 1, settings.hold_off_s
         )
+        self._broken: set[int] = set()  # the gates whose last edge was a trigger
         self._odometer = Odometer()
         self._log = MeterLog()
         self._usable_ns: deque[int] = deque(maxlen=2)
@@ -60,8 +62,14 @@ class SpeedTrap:
         if edge.rising == (self._settings.trigger == "rising"):
             place = self._odometer.at(edge.utc_ns)
             self._pairings += self._gates.trigger(gate, place, edge, edge.lost_before)
+            self._broken.add(gate)
         else:
-            self._gates.release(gate, self._odometer.at(edge.utc_ns), edge.lost_before)
+            # A receiver's first time mark has no count before it to show an overwritten trigger.
+            # But then the beam clears without having been seen to break.
+            unseen = gate not in self._broken and edge.clock in ("gnss", "receiver")
+            lost = edge.lost_before or int(unseen)
+            self._gates.release(gate, self._odometer.at(edge.utc_ns), lost)
+            self._broken.discard(gate)
 
     def _ready(self, now_ns: int) -> Iterator[Result]:
         while self._pairings and self._is_covered(self._pairings[0], now_ns):
@@ -84,6 +92,7 @@ class SpeedTrap:
             trap = msgspec.structs.replace(trap, clock_offset_s=trap.flag_delay_s)
         history = (MeterLog() if unflagged else log).around(pairing.start.stamp.utc_ns)
         one = evaluate(trap, pairing, history)
+        one = whole_seconds.judged(one, trap.meter, pairing.start.stamp, history.readings)
         if unflagged:
             reason = f"{trap.meter} has no start and stop flags that match the gates' interval"
             one = msgspec.structs.replace(one, flags=("no_flags",), reason=reason)
