@@ -1,0 +1,1 @@
+"""Acceleration, braking and coast-down tests, from any source of speed."""

@@ -1,0 +1,1 @@
+"""A car that accelerates, brakes and coasts, and the logger that rides in it."""
