@@ -8,7 +8,7 @@ import sys
 
 from drivers.errors import import_extra
 
-__all__ = ["BLFParseError", "Database", "Message", "Signal", "can", "load_mf4"]
+__all__ = ["BLFParseError", "BaseConversion", "Database", "Message", "Signal", "can", "load_mf4"]
 
 _hidden = "asammdf" not in sys.modules
 if _hidden:
@@ -17,6 +17,7 @@ try:
     import can
     from can.io.blf import BLFParseError
     from cantools.database.can import Database, Message, Signal
+    from cantools.database.conversion import BaseConversion
 finally:
     if _hidden:
         del sys.modules["asammdf"]

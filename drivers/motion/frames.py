@@ -55,11 +55,14 @@ def from_candump(line: bytes) -> Frame | None:
 def _sender(text: bytes) -> tuple[str, int, bool, bool]:
     """The bus, the identifier, whether that is extended, and whether it marks an error."""
     bus, name = text.split()
-    if len(name) not in (3, 8):
-        raise ValueError("no identifier")
     number = int(name, 16)
     error = bool(number & _ERROR_FLAG)
-    return bus.decode(errors="replace"), number & ~_ERROR_FLAG, len(name) == 8, error
+    return (
+        bus.decode(errors="replace"),
+        number & ~_ERROR_FLAG,
+        len(name) == 8 or number > 0x7FF,
+        error,
+    )
 
 
 def to_candump(frame: Frame) -> str:

@@ -9,6 +9,7 @@ from drivers.errors import InputError, suggest
 from drivers.motion import j1939 as j1939_rules
 from drivers.motion.bits import Reader, reader
 from drivers.motion.can_libraries import Database, Message, Signal
+from drivers.motion.dbc import Dbc
 from drivers.motion.frames import Frame
 from drivers.motion.grouping import Value
 from drivers.motion.mapping import Described
@@ -25,6 +26,7 @@ Decoded = tuple[str, int | None, dict[str, Value]]
 
 @lru_cache(maxsize=4)
 def load_dbc(text: str, path: str) -> Database:
+    """The whole file as cantools reads it. A station uses `read_dbc`, which passes over faults."""
     database = Database(strict=False)  # real files have signals that overlap
     try:
         database.add_dbc_string(text.replace("\u00a0", " "))  # pasted from a manual
@@ -37,6 +39,11 @@ def load_dbc(text: str, path: str) -> Database:
 def find_signal(database: Database, name: str, path: str) -> tuple[Message, Signal]:
     message_name, _, signal_name = name.rpartition(".")
     messages = {message.name: message for message in database.messages}
+    if isinstance(database, Dbc):
+        lost = name if message_name in messages else message_name
+        if line := database.faults.get(lost):
+            cause = f"the line that describes {lost!r} is not valid DBC"
+            raise InputError(path, cause, "Correct it, or export the file again.", f"line {line}")
     if not message_name:
         full = [
             f"{m.name}.{s.name}" for m in messages.values() for s in m.signals if s.name == name
@@ -85,6 +92,9 @@ class Signals:
     ) -> None:
         self._health, self._obd, self._force_j1939 = health, OBD in names, j1939
         self._signals = {name: find_signal(database, name, path) for name in names if name != OBD}
+        if isinstance(database, Dbc) and database.faults:
+            lines = ", ".join(map(str, sorted(database.faults.values())[:10]))
+            health.warn("dbc", f"the DBC file has faults in lines that are not used here: {lines}")
         self._groups = j1939_rules.Groups(filter(self._is_j1939, database.messages), source_address)
         self._plain: dict[tuple[int, bool], list[Message]] = {}
         for message in database.messages:
@@ -122,8 +132,7 @@ class Signals:
         if route.counter:
             self._health.counters[route.counter] += 1
             return None
-        if len(data) < route.length:
-            self._health.count("short_frames")
+        if len(data) < route.length and not (data := self._filled(data, route)):
             return None
         values: dict[str, Value] = {}
         for each in route.wanted:
@@ -135,6 +144,19 @@ class Signals:
             self._health.count("unused_frames")
             return None
         return route.message, route.address, values
+
+    def _filled(self, data: bytes, route: _Route) -> bytes:
+        """A short frame at its full length, or nothing if a wanted signal lies in what it lacks."""
+        zeros, ones = data.ljust(route.length, b"\0"), data.ljust(route.length, b"\xff")
+        if any(each.read(zeros) != each.read(ones) for each in route.wanted):
+            self._health.count("short_frames")
+            return b""
+        self._health.warn(
+            f"length of {route.message}",
+            f"{route.message} has {len(data)} bytes, and {route.length} in the DBC file. Its "
+            "signals fit and are read, but check that the file is this vehicle's",
+        )
+        return zeros
 
     def _is_j1939(self, message: Message) -> bool:
         return message.is_extended_frame and (self._force_j1939 or message.protocol == "j1939")

@@ -201,7 +201,7 @@ def test_a_cut_blf_gives_its_start_and_says_so(tmp_path):
     [
         (b"", "no CAN frame"),
         (b"MDF     4.11    " + bytes(300), "cannot be read as an MF4"),
-        (b"\x1f\x8b\x08", "compressed file"),
+        (b"PK\3\4", "ZIP archive"),
         (b"(1.0) can0 555#00\n", "none of the mapped signals .*1 unknown frames"),
     ],
 )
