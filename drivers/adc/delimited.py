@@ -10,33 +10,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.adc.row_times import Times
-from drivers.adc.series import TIME_NAMES, Series, choose_channels
+from drivers.adc.series import Series, choose_channels
 from drivers.errors import InputError
 from drivers.source import Health
-from drivers.tables import Column, Table, open_table
+from drivers.tables import TIME_NAMES, Calendar, Column, Table, cells, open_table
+from drivers.tables.time_columns import find_time
+from drivers.tables.times import stated_unit_ns
 from drivers.utc import EARLIEST_NS
 
 _NUMBER_OR_GAP = re.compile(r"\W*(\d|nan$|n/?a$|inf|$)", re.IGNORECASE)
+_RIGOL = ("x", "start", "increment")
 
 
-def read_delimited(path: Path, wanted: Sequence[str] | None, health: Health) -> Series:
-    table = open_table(path, (*(wanted or ()), *TIME_NAMES))
-    named = [column.name for column in table.columns if column.name]
+def read_delimited(
+    path: Path, wanted: Sequence[str] | None, health: Health, calendar: Calendar | None = None
+) -> Series:
+    table = open_table(path, (*(wanted or ()), *TIME_NAMES, *_RIGOL), calendar, health)
+    named = [column.label for column in table.columns if column.name]
     head = next(table.blocks(labels=named, may_be_empty=named)).labels
-    # "index" counts rows in a table, where it holds seconds in a pywim file.
-    clock = table.find(*(name for name in TIME_NAMES if name != "index"))
-    clock = clock or _unnamed_clock(table, head)
-    others = [name for name in head if not clock or name != clock.name]
+    clock = find_time(table, "Keep one of them") or _unnamed_clock(table, head)
+    rate_hz, spare = None, [clock, table.find("date"), table.find("comment")]
+    if all(map(table.find, _RIGOL)):
+        # X numbers the rows, and the interval stands among the units, under "Increment".
+        rate_hz, spare = _rate_hz(table.require("increment").unit), [*map(table.find, _RIGOL)]
+    elif not clock and (x := table.find("x")) and stated_unit_ns("", x.unit):
+        clock, spare = x, [x]
+    others = [name for name in head if table.find(name) not in spare]
     if not wanted:
         for name in others[:]:
             if any(head[name]) and not any(map(_NUMBER_OR_GAP.match, filter(None, head[name]))):
                 others.remove(name)
                 health.warn(f"column {name}", f"the column {name!r} holds text, and is no channel")
     names = list(wanted or choose_channels(path, others, None))
-    clocks = [clock.name] if clock else []
+    clocks = [clock.label] if clock else []
     times = None
     if clock:
-        times = Times(path, (rows.times[clock.name] for rows in table.blocks(times=clocks)))
+        times = Times(path, (rows.times[clock.label] for rows in table.blocks(times=clocks)))
 
     def blocks() -> Iterator[tuple[int, NDArray[Any]]]:
         first = 0
@@ -46,9 +55,15 @@ def read_delimited(path: Path, wanted: Sequence[str] | None, health: Health) -> 
             first += len(samples)
 
     if times is None:
-        return Series(blocks(), None)
+        return Series(blocks(), rate_hz)
     absolute = (times.first_ns or 0) > EARLIEST_NS
     return Series(blocks(), times.rate_hz, times.first_ns if absolute else None)
+
+
+def _rate_hz(interval_s: str) -> float | None:
+    with suppress(ValueError, ZeroDivisionError):
+        return float(f"{1 / float(cells.plain(interval_s, None)):.9g}")
+    return None
 
 
 def _unnamed_clock(table: Table, head: dict[str, list[str]]) -> Column | None:

@@ -3,21 +3,28 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.adc.delimited import read_delimited
 from drivers.adc.frames import SYNC, Frame
 from drivers.adc.hdf5 import read_hdf5
+from drivers.adc.lvm import read_lvm
 from drivers.adc.records import MOST_CHANNELS, RATES_HZ
 from drivers.adc.series import Series, block_scans
 from drivers.adc.tdms import read_tdms
 from drivers.adc.wav import read_wav
 from drivers.errors import InputError, unreadable
+from drivers.packed import unpacked
 from drivers.source import Health
+from drivers.tables import Calendar
+from drivers.text import decode
 from drivers.utc import END_NS, NS
 
 _READ_BYTES = 1 << 16
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096, 8192)  # MATLAB's own header takes 512 bytes
 _LONGEST_GAP = 1 << 31  # scans; the frames' counter cannot tell a longer one from a restart
 
 
@@ -27,8 +34,12 @@ def format_of(head: bytes) -> str | None:
         return "WAV"
     if head.startswith(b"TDSm"):
         return "TDMS"
-    if head.startswith(b"\x89HDF\r\n"):
+    if any(head.startswith(b"\x89HDF\r\n", offset) for offset in _HDF5_OFFSETS):
         return "HDF5"
+    if head.startswith(b"MATLAB 5"):
+        return "MATLAB 5"
+    if decode(head[:256]).lstrip('"\n\r ').startswith("LabVIEW Measurement"):
+        return "LVM"
     return "framed" if SYNC + b"\x01" in head else None
 
 
@@ -38,6 +49,19 @@ def read_file(
     rate_hz: float | None = None,
     group: str | None = None,
     channels: Sequence[str] | None = None,
+    calendar: Calendar | None = None,
+) -> Iterator[bytes]:
+    with unpacked(path, health.file_is_damaged) as plain:
+        yield from _read_plain(plain, health, rate_hz, group, channels, calendar or Calendar())
+
+
+def _read_plain(
+    path: Path,
+    health: Health,
+    rate_hz: float | None,
+    group: str | None,
+    channels: Sequence[str] | None,
+    calendar: Calendar,
 ) -> Iterator[bytes]:
     kind = None
     try:
@@ -55,11 +79,16 @@ def read_file(
             if kind == "WAV":
                 series = read_wav(path, health)
             elif kind == "TDMS":
-                series = read_tdms(path, group, channels, health, stack)
+                series = read_tdms(path, group, channels, health, stack, rate_hz)
             elif kind == "HDF5":
                 series = read_hdf5(path, group, channels, health, stack)
+            elif kind == "LVM":
+                series = read_lvm(path, channels, calendar.zone, health)
+            elif kind == "MATLAB 5":
+                cause = "is a MATLAB file of a version before 7.3"
+                raise InputError(path, cause, "Save it again with the option '-v7.3'.")
             else:
-                series = read_delimited(path, channels, health)
+                series = read_delimited(path, channels, health, calendar)
             yield from map(Frame.encode, _frames(path, series, rate_hz or series.rate_hz))
     except Exception as error:  # npTDMS and h5py report damage with any kind, even the base
         if isinstance(error, OSError) and error.errno:
@@ -78,16 +107,16 @@ def _frames(path: Path, series: Series, rate_hz: float | None) -> Iterator[Frame
         raise InputError(
             path, cause, "Name the unit of its times, as in 'time (ms)', or set 'rate_hz'."
         )
-    reached = None
+    reached, full_scale = None, series.full_scale
     for first, samples in series.blocks:
+        if not len(samples):
+            continue
         if samples.shape[1] > MOST_CHANNELS:
             cause = f"has {samples.shape[1]} channels, and the limit is {MOST_CHANNELS}"
             raise InputError(path, cause, "Keep only those of the lane.")
         if first - (reached or 0) >= _LONGEST_GAP:
             raise InputError(path, "its time jumps by days", "Split the file there.")
-        full_scale = series.full_scale
-        if full_scale is None and samples.dtype.kind == "i" and samples.itemsize <= 4:
-            full_scale = np.iinfo(samples.dtype).min, np.iinfo(samples.dtype).max
+        full_scale = full_scale or _range_of_type(samples)
         step = block_scans(rate_hz, samples.shape[1])
         for offset in range(0, len(samples), step):
             scan = first + offset
@@ -99,3 +128,12 @@ def _frames(path: Path, series: Series, rate_hz: float | None) -> Iterator[Frame
         reached = first + len(samples)
     if reached is None:
         raise InputError(path, "holds no complete scan", "Check that this is the right file.")
+
+
+def _range_of_type(samples: NDArray[Any]) -> tuple[float, float] | None:
+    """The readings at which whole numbers clip. Zero is not one for a channel that rests there."""
+    if samples.dtype.kind not in "iu" or samples.itemsize > 4:
+        return None
+    limits = np.iinfo(samples.dtype)
+    rests_at_zero = limits.min == 0 and not np.median(samples, axis=0).all()
+    return -1 if rests_at_zero else limits.min, limits.max

@@ -11,8 +11,19 @@ from numpy.typing import NDArray
 
 from drivers.errors import InputError, choose, suggest
 from drivers.source import Health
+from drivers.tables import TIME_NAMES
+from drivers.tables.time_columns import time_rank
 
-TIME_NAMES = ("utc", "time", "timestamp", "t", "time_s", "t_s", "time_ms", "seconds", "index")
+__all__ = [
+    "TIME_NAMES",
+    "Series",
+    "block_scans",
+    "choose_channels",
+    "choose_group",
+    "is_time",
+    "report_cut",
+]
+
 _BLOCK_S = 0.25
 _BLOCK_SAMPLES = 1 << 17
 
@@ -42,12 +53,17 @@ def choose_group(path: Path, names: Sequence[str], wanted: str | None) -> str:
     return choose(wanted, names, path, "group", "'group'")
 
 
+def is_time(name: str) -> bool:
+    """pywim keeps its seconds under the name "index"."""
+    return name.casefold() == "index" or time_rank(name) is not None
+
+
 def choose_channels(path: Path, names: Sequence[str], wanted: Sequence[str] | None) -> list[str]:
     """Those asked for, or else all but a time: by number if they are s1, s2 and so on."""
     for name in wanted or ():
         if name not in names:
             raise InputError(path, f"has no channel {name!r}", suggest(name, names))
-    chosen = list(wanted or (name for name in names if name.casefold() not in TIME_NAMES))
+    chosen = list(wanted or (name for name in names if not is_time(name)))
     if not chosen:
         raise InputError(path, "holds no channel", "Check that this is the right file.")
     numbered = [match for name in chosen if (match := re.fullmatch(r"(.*?)(\d{1,9})", name))]
