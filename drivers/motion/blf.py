@@ -88,6 +88,9 @@ def _objects(pieces: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
             at = start + size
         del data[:at]
     if len(data) > _PADDING_BYTES:
+        rest = bytes(data[max(data.find(b"LOBJ"), 0) :])
+        if len(rest) > _CONTAINER_HEADER_BYTES and _OBJECT.unpack_from(rest)[3] == _CONTAINER:
+            yield _CONTAINER, rest  # its first objects are whole
         raise _DamagedError("is cut short")
 
 
