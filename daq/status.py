@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drivers.host_clock import HOST
-from drivers.records import Status
+from drivers.records import Sky, Status
 from drivers.source import Health
 from drivers.utc import Utc
+
+_FEW_SATELLITES, _WEAK_DBHZ, _POOR_HDOP = 6, 35, 4
 
 # Counters of what goes by in sound operation. Any other is shown as a loss, so a new one is too.
 _HARMLESS = frozenset(
@@ -36,6 +38,34 @@ _HARMLESS = frozenset(
 
 def losses(counters: Mapping[str, int]) -> dict[str, int]:
     return {name: number for name, number in counters.items() if number and name not in _HARMLESS}
+
+
+def sky_in_words(sky: Sky | None) -> list[str]:
+    """Satellites, signals and dilutions of precision, as far as the receiver gives them."""
+    if sky is None:
+        return []
+    counts = {"used": sky.satellites_used, "tracked": sky.satellites_tracked}
+    signals = {"mean": sky.signal_mean_dbhz, "best four": sky.signal_best_dbhz}
+    dilutions = {"HDOP": sky.hdop, "VDOP": sky.vdop, "PDOP": sky.pdop}
+    lines = {
+        "Satellites: {}": [f"{n} {name}" for name, n in counts.items() if n is not None],
+        "Signal: {} dB-Hz": [f"{name} {value:.0f}" for name, value in signals.items() if value],
+        "{}": [f"{name} {value:.1f}" for name, value in dilutions.items() if value],
+    }
+    return [form.format(", ".join(parts)) for form, parts in lines.items() if parts]
+
+
+def sky_doubt(sky: Sky | None) -> str | None:
+    """Why speeds under this sky will be noisier than usual, if they will."""
+    if sky is None:
+        return None
+    if sky.satellites_used is not None and sky.satellites_used < _FEW_SATELLITES:
+        return "the receiver uses few satellites"
+    if sky.signal_best_dbhz is not None and sky.signal_best_dbhz < _WEAK_DBHZ:
+        return "even the strongest signals are weak"
+    if sky.hdop is not None and sky.hdop > _POOR_HDOP:
+        return "the satellites are poorly spread over the sky"
+    return None
 
 
 def gist(warning: str) -> str:
@@ -80,6 +110,7 @@ class Reporter:
                 dict(self.health.warnings).values()
             ),  # copies: the recorder's thread writes too
             sent=dict(sent or {}),
+            sky=self.health.sky,
             complete_until_ns=None if complete_until_ns is None else Utc(complete_until_ns),
         )
 

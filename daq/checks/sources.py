@@ -8,8 +8,9 @@ from pathlib import Path
 
 from daq.checks.finding import Finding
 from daq.station.feed import Feed
+from daq.status import sky_doubt, sky_in_words
 from drivers.errors import InputError
-from drivers.records import Fix, Status
+from drivers.records import Fix, Sky, Status
 from drivers.source import Health, Source, decode_file
 
 _FILE_RECORDS = 1000
@@ -66,9 +67,7 @@ def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[
         )
     elif len(usable) > 1 and (span_ns := usable[-1].utc_ns - usable[0].utc_ns) > 0:
         rate_hz, asked_hz = (len(usable) - 1) * 1e9 / span_ns, getattr(feed.source, "rate_hz", None)
-        found = f"fixes at {rate_hz:.3g} Hz" + f", from {usable[-1].satellites} satellites" * bool(
-            usable[-1].satellites
-        )
+        found = f"fixes at {rate_hz:.3g} Hz"
         if feed.health.counters["missed_epochs"] or (asked_hz and rate_hz < 0.8 * asked_hz):
             yield Finding(
                 name,
@@ -102,10 +101,22 @@ def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[
             "it is open, but sends nothing",
             "Check its power and cable. A gate's receiver should send NAV-PVT too.",
         )
+    if status.sky:
+        yield _sky_finding(name, status.sky)
+
+
+def _sky_finding(name: str, sky: Sky) -> Finding:
+    found = "; ".join(sky_in_words(sky))
+    if doubt := sky_doubt(sky):
+        remedy = "Give the antenna open sky and a metal ground plane, and check its cable."
+        return Finding(name, "warning", f"{doubt}. {found}", remedy)
+    return Finding(name, "ok", found)
 
 
 def _port_remedy(source: Source, message: str) -> str:
-    port = Path(getattr(source, "port", None) or getattr(source, "chip", None) or "")
+    if "cannot connect" in message:
+        return "Check its address, and that its server is running (for gpsd: systemctl start gpsd)."
+    port = Path(str(getattr(source, "port", None) or getattr(source, "chip", None) or ""))
     if "Permission denied" in message and port.exists():
         try:
             group = grp.getgrgid(port.stat().st_gid).gr_name

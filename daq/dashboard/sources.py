@@ -9,7 +9,7 @@ from daq.dashboard.numbering import Arrival, Numbering
 from daq.dashboard.rates import STALE_S, Rate
 from daq.dashboard.view import COUNTER, brief, words
 from daq.figures import counted
-from daq.status import losses
+from daq.status import losses, sky_doubt, sky_in_words
 from drivers.records import Record, Status
 
 _LISTED = 20
@@ -26,6 +26,7 @@ class Tile(Struct):
     clock: str | None
     traceable: bool
     notes: list[str]
+    sky: list[str] = []
 
 
 class SourceWatch:
@@ -82,7 +83,7 @@ class SourceWatch:
     def tile(self, now_s: float | None) -> Tile:
         status, state = self._status, self.state(now_s)
         lost, doubts = self._losses(now_s), list(status.warnings[:_LISTED]) if status else []
-        rates = []
+        rates, sky = [], []
         level: Level = "idle" if state in ("connecting", "no data", "stopped") else "bad"
         if state in ("running", "recorded"):
             rates = [rate.text(now_s) for _, rate in sorted(self._rates.items())]
@@ -91,6 +92,9 @@ class SourceWatch:
             if now_s is not None and (last := self._last) and not last.valid:
                 flags = f" ({', '.join(map(words, last.flags))})" * bool(last.flags)
                 doubts.insert(0, f"its last {last.kind} is invalid{flags}")
+            sky = sky_in_words(status.sky if status else None)
+            if status and (doubt := sky_doubt(status.sky)):
+                doubts.append(doubt)
             level = "warning" if lost or doubts or self.stopped_kinds(now_s) else "good"
         elif state == "stale" and now_s and self._heard_s:
             doubts.insert(0, f"nothing heard for {now_s - self._heard_s:.0f} s")
@@ -105,6 +109,7 @@ class SourceWatch:
             clock=_clock(timed, status) if timed else None,
             traceable=timed is not None and _traceable(timed),
             notes=[brief(note) for note in (status and status.message, *doubts) if note],
+            sky=sky,
         )
 
     def _losses(self, now_s: float | None) -> list[str]:

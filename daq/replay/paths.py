@@ -8,6 +8,9 @@ from pathlib import Path
 from daq.config.station import Station, load_station
 from daq.recording.reader import find_recordings, is_recording
 from drivers.adc.files import format_of
+from drivers.gnss.framer import has_packets
+from drivers.gnss.vbb import is_vbb
+from drivers.gpsd.decoder import is_gpsd_log
 from drivers.source import Health
 from drivers.text import read_blocks
 
@@ -44,7 +47,9 @@ def holds(path: Path) -> Holds:
         return Holds.CAN_LOG
     if format_of(head):
         return Holds.WAVEFORMS
-    return Holds.GNSS_LOG if _GNSS.search(head) else Holds.OTHER
+    if _GNSS.search(head) or is_vbb(head) or is_gpsd_log(head) or has_packets(head):
+        return Holds.GNSS_LOG
+    return Holds.OTHER
 
 
 def stations_in(path: Path) -> list[Station]:

@@ -119,6 +119,12 @@ class Framer:
         return frames
 
 
+def has_packets(head: bytes) -> bool:
+    """Whether a file begins as a log of SBF, NovAtel binary or Racelogic messages does."""
+    frames = Framer(Counter()).feed(head, "close")
+    return any(isinstance(frame, Packet) and frame.intact for frame in frames)
+
+
 def ubx_checksum(body: bytes) -> bytes:
     """Fletcher's two sums, by way of Adler-32, whose own are exact for up to 21 bytes at a time."""
     both = 0

@@ -47,7 +47,7 @@ def command(
             sys.stdout.buffer.write(record.to_json() + b"\n")
             counts[record.kind if record.valid else f"invalid {record.kind}"] += 1
         sys.stdout.buffer.flush()
-        if not counts and not any(health.counters.values()):
+        if not (counts or health.warnings or any(health.counters.values())):
             raise InputError(path, "is empty", "Check that this is the right file.")
         show_counts(
             "records", counts, "" if counts else "no message gives a time and a speed or an edge"

@@ -17,6 +17,7 @@ function build(tile) {
   return [
     el("h2", el("span.name", tile.name), el("span.state", tile.state)),
     tile.rates.map((rate) => el("p.rate", rate)),
+    tile.sky.map((line) => el("p.sky", line)),
     tile.clock && el(tile.traceable ? "p.clock" : "p.clock.doubt", `Clock: ${tile.clock}`),
     tile.losses?.length === 0 && el("p.losses", "No losses"),
     tile.losses?.map((loss) => el("p.losses.doubt", loss)),

@@ -2,7 +2,7 @@ import pytest
 
 from daq.topics import topic_of
 from drivers.motion.records import Acceleration
-from drivers.records import Edge, Speed, Temperature
+from drivers.records import Edge, Sky, Speed, Temperature
 from tests.daq.dashboard.stations import Watched, fix, record, status
 
 
@@ -109,3 +109,17 @@ def test_the_stations_other_pcs_appear_and_its_housekeeping_is_no_fault():
     watched.board.receive("trackdaq/test/meter/resend", b"{}")
     assert watched.named("acquire.car")["notes"] == ["the disk is full"]
     assert watched.state()["dropped"] == []
+
+
+def test_a_receivers_tile_shows_its_sky_and_doubts_a_poor_one():
+    watched = Watched()
+    sky = {"satellites_used": 22, "satellites_tracked": 34, "signal_mean_dbhz": 30.4, "hdop": 0.94}
+    watched.send(fix(0, 0), status("meter", sky=Sky(**sky, signal_best_dbhz=44)))
+    tile = watched.named("meter")
+    assert (tile["level"], tile["sky"]) == (
+        "good",
+        ["Satellites: 22 used, 34 tracked", "Signal: mean 30, best four 44 dB-Hz", "HDOP 0.9"],
+    )
+    watched.send(status("meter", sky=Sky(**sky, signal_best_dbhz=32)))
+    tile = watched.named("meter")
+    assert (tile["level"], tile["notes"]) == ("warning", ["even the strongest signals are weak"])

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pysbf2 import SBFMessage, SBFReader
 
+from daq.replay.paths import Holds, holds
 from drivers.errors import InputError
 from drivers.gnss.source import GnssSource
 from drivers.records import Edge, Fix
@@ -107,10 +108,12 @@ def test_a_flipped_bit_loses_one_message_and_is_counted(name, bit):
 
 
 @pytest.mark.parametrize("model", BAUD)
-def test_a_launch_is_followed_at_100_hz_from_switching_on(model):
+def test_a_launch_is_followed_at_100_hz_from_switching_on(model, tmp_path):
     receiver = FastReceiver(model, Receiver(100, **QUIET), searching_s=0.2)
     data = until(receiver.transmissions(LAUNCH, START_NS, np.random.default_rng(0)), 1.5)
     assert len(data) * 10 / 1.5 < 0.9 * BAUD[model]
+    (tmp_path / "log").write_bytes(data)
+    assert holds(tmp_path / "log") is Holds.GNSS_LOG
     fixes, health = decode(data)
     assert fixes[0].utc_ns == START_NS + 200 * MS
     assert {b.utc_ns - a.utc_ns for a, b in pairwise(fixes)} == {10 * MS}
