@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
 from itertools import count
 
@@ -14,8 +15,11 @@ from simulators.terminal import Transmission
 FAULTS = {
     "time_marks": "TIM-TM2 repeats itself, wraps its count and changes its time base",
     "lost_edges": "the first edges of the first pass are overwritten or outrun the queue",
+    "short_pulse": "a GPIO line's first edge is a short pulse, whose direction the kernel misreads",
     "echo": "a command's echo lands inside the timer's first line",
 }
+
+_LEVEL_READ_S = 60e-6  # from a GPIO interrupt until the kernel reads the line
 
 
 class EventInput:
@@ -84,14 +88,14 @@ def ground_receiver(
 def alge_timer(
     switches: Iterable[Switch], start_ns: int, faults: Collection[str] = ()
 ) -> Iterator[Transmission]:
-    """Channels 0 and 1. It is deaf for a moment after each impulse, and cuts its decimals."""
+    """A Timy's channels 0 and 1. It is deaf just after an impulse, and cuts its decimals."""
     last_s, number = [-math.inf, -math.inf], 0
     for time_s, gate, broken in switches:
         if broken and time_s - last_s[gate] > 0.01:
             last_s[gate], number = time_s, number + 1
             seconds, rest_ns = divmod(start_ns + round(time_s * NS), NS)
             when = datetime.datetime.fromtimestamp(seconds, datetime.UTC)
-            line = f" {number % 10_000:04d} C{gate}  {when:%H:%M:%S}.{rest_ns // 100_000:04d} 00\r"
+            line = f" {number % 10_000:4d} c{gate}  {when:%H:%M:%S},{rest_ns // 100_000:04d} 00\r"
             if "echo" in faults and number == 1:
                 line = line[:20] + "12" + line[20:]
             yield Transmission(time_s + 0.03, line.encode())
@@ -100,11 +104,34 @@ def alge_timer(
 def gpio_events(
     switches: Iterable[Switch], start_ns: int, faults: Collection[str] = ()
 ) -> Iterator[Transmission]:
-    """Lines 0 and 1, as the text of a file: no kernel can be asked to invent them."""
+    """Lines 0 and 1, as the text of a file.
+
+    The kernel stamps an edge at once, but takes its direction from the level a moment later. Any
+    edges within that moment make one more event, after it.
+    """
     numbers = [0, 0]
-    yield Transmission(0, b"%d 0 0 0\n%d 1 0 0\n" % (start_ns, start_ns))
-    for time_s, gate, broken in switches:
+    yield Transmission(0, b"level 0 0\nlevel 1 0\n")
+    coming = list(switches)
+    if "short_pulse" in faults and coming:
+        time_s, gate, _ = coming[0]
+        coming = sorted(
+            [*coming, Switch(time_s + 2e-5, gate, False), Switch(time_s + 2e-3, gate, True)]
+        )
+    events = sorted(event for gate in (0, 1) for event in _as_read(coming, gate))
+    for time_s, gate, high in events:
         numbers[gate] += 5 if "lost_edges" in faults and not any(numbers) else 1
         yield Transmission(
-            time_s, b"%d %d %d %d\n" % (start_ns + round(time_s * NS), gate, broken, numbers[gate])
+            time_s, b"%d %d %d %d\n" % (start_ns + round(time_s * NS), gate, high, numbers[gate])
         )
+
+
+def _as_read(switches: list[Switch], gate: int) -> Iterator[Switch]:
+    waiting = deque(switch for switch in switches if switch.gate == gate)
+    while waiting:
+        first = last = waiting.popleft()
+        read_s = first.time_s + _LEVEL_READ_S
+        while waiting and waiting[0].time_s < read_s:
+            last = waiting.popleft()
+        yield last._replace(time_s=first.time_s)
+        if last is not first:
+            waiting.appendleft(last._replace(time_s=read_s))

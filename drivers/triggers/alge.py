@@ -1,7 +1,7 @@
 """The `alge` driver: a sports timer that prints a line for each impulse.
 
-A line is a flag, a four-digit number, a channel, a time of day and a group:
-` 0007 C1  10:15:02.1234 00`. It has no date, zone or checksum, so its form is checked strictly.
+A line is a flag, a number, a channel, a time of day, and perhaps a group and a rank:
+` 0007 C1  10:15:02.1234 00`. It has no date, zone or checksum, so its time is checked strictly.
 """
 
 import datetime
@@ -21,9 +21,13 @@ from drivers.source import Chunk, Decoder, Health
 from drivers.utc import NS, Utc, date_ns, nearest_day, time_of_day_ns
 
 _IMPULSE = re.compile(
-    rb"([ ?a-zA-Z]?)\d{4} [Cc](\d)([Mm ]?) +(\d\d):(\d\d):(\d\d)[.,](\d{1,4})(?: +\d\d)? *"
+    rb"\s*(?:([?a-zA-Z])\s*)??(?:\d{1,4}\s+)?"  # a Timy prints blanks for the number's zeros
+    rb"[Cc](\d)([Mm]?)\s+(\d?\d):(\d\d):(\d\d)[.,:](\d{1,4})"
+    rb"(?:\s+\d\d(?:\s*\d{1,4})?)?\s*"
 )
-_LIKE_AN_IMPULSE = re.compile(rb"[Cc]\d[Mm ]")
+_LIKE_AN_IMPULSE = re.compile(rb"[Cc]\d[Mm\s]")
+_WHOLE_TIME = re.compile(rb":\d\d[.,:](\d{4}|\d+\s)")
+_TIMY_COARSE_CHANNELS, _TIMY_COARSE_S = range(5, 9), 0.01
 _EDITS = b"cCdDiI"  # cleared, disqualified or typed in: the operator's doing, not the beam's
 _PRINT_LIMIT_S = 0.5  # from an impulse to the end of its line
 _RESET_NS = 5 * NS
@@ -64,12 +68,13 @@ class AlgeDecoder:
         self._last_ns: int | None = None
         self._offset_ns: int | None = None  # UTC less the timer's time of day
         self._anchor = 0
+        self._fine: set[int] = set()  # channels that have shown more than hundredths
 
     def feed(self, chunk: Chunk) -> Iterator[Edge]:
         lines = self._lines.feed(chunk.data)
         if chunk.mark == "close":
             for number, last in self._lines.close():
-                if re.search(rb"\d +\d\d *$", last):  # with its group, its time is whole
+                if _WHOLE_TIME.search(last):
                     lines.append((number, last))
                 else:
                     self._health.count("rejected_lines")
@@ -101,7 +106,7 @@ class AlgeDecoder:
             return
         self._recent.append((int(channel), of_day_ns))
         self._last_ns, u_time_s = self._utc(of_day_ns, chunk)
-        by_hand = bool(manual.strip())
+        by_hand = bool(manual)
         yield Edge(
             utc_ns=Utc(self._last_ns),
             clock=f"timer {self._anchor}" if self._anchor > 1 else "timer",
@@ -110,9 +115,18 @@ class AlgeDecoder:
             flags=("manual",) * by_hand + ("untraceable",) * (u_time_s is None),
             line=int(channel),
             rising=True,
-            u_stamp_s=10.0 ** -len(decimals) / math.sqrt(12),
+            u_stamp_s=self._u_stamp_s(int(channel), decimals),
             u_rate=self._source.rate_accuracy / math.sqrt(3),
         )
+
+    def _u_stamp_s(self, channel: int, decimals: bytes) -> float:
+        step_s = 10.0 ** -len(decimals)
+        if decimals[2:].strip(b"0"):
+            self._fine.add(channel)
+        if channel in _TIMY_COARSE_CHANNELS and channel not in self._fine:
+            # Whatever it prints. Beside a finer channel, cutting the rest off does not cancel.
+            return max(step_s, _TIMY_COARSE_S) / math.sqrt(3)
+        return step_s / math.sqrt(12)
 
     def _utc(self, of_day_ns: int, chunk: Chunk) -> tuple[int, float | None]:
         source, arrival_ns = self._source, chunk.arrival_ns

@@ -2,12 +2,18 @@
 
 The kernel's debounce stays off, since it would stamp an edge when its timer runs out.
 The raw form, in a recording and in a file, is one line of text an event:
-`utc_ns line rising line_seqno`.
+`utc_ns line rising line_seqno`. A connection begins with `level line high` for each of its lines.
+
+The kernel stamps an edge in the interrupt, but reads its direction later, from the line's level.
+The first edge of a short pulse can so arrive as the second. Its trace is a direction that repeats.
 """
 
 import math
+import re
+import select
 from collections.abc import AsyncGenerator, Iterator
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -22,6 +28,9 @@ from drivers.utc import END_NS, NS, Utc
 _QUEUE_EVENTS = 1024  # the kernel's most
 _QUIET_S = 0.2
 _DELIVERY_NS = NS // 10
+_LEVEL = re.compile(rb"level (\d{1,5}) ([01])")
+_BOUNCE_NS = NS // 200
+_SAME_VEHICLE_NS = 3 * NS
 
 
 class GpioSource(Source, frozen=True, kw_only=True, tag="gpio"):
@@ -67,23 +76,58 @@ class GpioSource(Source, frozen=True, kw_only=True, tag="gpio"):
                 f"cannot take lines {list(self.lines)} of {self.chip}: {error}"
             ) from error
         with request:
-            yield host_clock.arrived(b"")
+            yield host_clock.arrived(self._levels(request, gpiod.line.Value.ACTIVE))
             while True:
-                if await readable(request.fd, _QUIET_S):
-                    yield host_clock.arrived(
-                        b"".join(
-                            b"%d %d %d %d\n"
-                            % (
-                                host_clock.HOST.utc_ns(e.timestamp_ns),
-                                e.line_offset,
-                                e.event_type is e.Type.RISING_EDGE,
-                                e.line_seqno,
-                            )
-                            for e in request.read_edge_events(_QUEUE_EVENTS)
-                        )
-                    )
+                await readable(request.fd, _QUIET_S)
+                # Stamped before the look at the queue: after a stall, an edge may be waiting there.
+                pause = host_clock.arrived(b"", "pause")
+                if _is_waiting(request):
+                    yield host_clock.arrived(_events(request))
                 else:
-                    yield host_clock.arrived(b"", "pause")
+                    yield pause
+
+    def _levels(self, request: Any, high: object) -> bytes:
+        levels = [(line, request.get_value(line) is high) for line in self.lines]
+        # An edge that is waiting may have come before the level was read.
+        return b"" if _is_waiting(request) else b"".join(b"level %d %d\n" % each for each in levels)
+
+
+def _is_waiting(request: Any) -> bool:
+    return bool(select.select([request.fd], [], [], 0)[0])
+
+
+def _events(request: Any) -> bytes:
+    events = request.read_edge_events(_QUEUE_EVENTS)
+    utc_ns = host_clock.HOST.from_monotonic()
+    return b"".join(
+        b"%d %d %d %d\n"
+        % (utc_ns(e.timestamp_ns), e.line_offset, e.event_type is e.Type.RISING_EDGE, e.line_seqno)
+        for e in events
+    )
+
+
+@dataclass
+class _Level:
+    """Follows one line, to find edges whose direction was misread.
+
+    A repeat is reported with the next change of level. Until then it could as well come from a
+    source that reports one direction only.
+    """
+
+    high: bool
+    changed_ns: int | None = None
+    repeats: int = 0
+    repeated_ns: int = 0
+
+    def misread_before(self, stamp_ns: int, rising: bool) -> int:
+        recent = self.repeats if stamp_ns - self.repeated_ns < _SAME_VEHICLE_NS else 0
+        if rising != self.high:
+            self.high, self.changed_ns, self.repeats = rising, stamp_ns, 0
+            return recent
+        # Within the bounce of an edge that was read rightly, a repeat hides nothing.
+        if self.changed_ns is None or stamp_ns - self.changed_ns > _BOUNCE_NS:
+            self.repeats, self.repeated_ns = recent + 1, stamp_ns
+        return 0
 
 
 class GpioDecoder:
@@ -91,6 +135,7 @@ class GpioDecoder:
         self._source, self._health = source, health
         self._lines = Lines(health, 200)
         self._numbers: dict[int, int] = {}
+        self._levels: dict[int, _Level] = {}
 
     def feed(self, chunk: Chunk) -> Iterator[Edge]:
         closing = chunk.mark == "close"
@@ -101,6 +146,8 @@ class GpioDecoder:
                 stamp_ns = -1
             if 0 <= stamp_ns < END_NS and 0 <= line < 65_536 and 0 <= number < 2**32:
                 yield self._edge(chunk, stamp_ns, line, bool(rising), number)
+            elif level := _LEVEL.fullmatch(text):
+                self._levels[int(level[1])] = _Level(level[2] == b"1")
             else:
                 self._health.count("malformed_lines")
         if chunk.mark == "pause" and chunk.arrival_ns is not None:
@@ -110,6 +157,7 @@ class GpioDecoder:
                 remedy = "Each line needs four whole numbers: utc_ns, line, rising, line_seqno."
                 raise InputError(self._source.file, "holds no GPIO event", remedy)
             self._numbers.clear()
+            self._levels.clear()
 
     def _edge(self, chunk: Chunk, stamp_ns: int, line: int, rising: bool, number: int) -> Edge:
         first = number - 1 if self._source.file else 0  # a file may begin anywhere
@@ -119,6 +167,16 @@ class GpioDecoder:
             self._health.count("lost_edges", lost)
             self._health.warn(
                 "lost", f"edges on line {line} outran the kernel's queue, and were lost"
+            )
+        if lost or line not in self._levels:
+            self._levels[line] = _Level(rising)
+        elif misread := self._levels[line].misread_before(stamp_ns, rising):
+            lost = misread
+            self._health.count("misread_edges", misread)
+            self._health.warn(
+                "misread",
+                f"line {line} had pulses too short for the kernel to read their direction. "
+                "Check the photocell's alignment and cable",
             )
         return Edge(
             utc_ns=Utc(stamp_ns),

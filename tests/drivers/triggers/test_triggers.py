@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from drivers.host_clock import HOST
 from drivers.source import Chunk, Health
+from drivers.triggers import gpio
 from drivers.triggers.alge import AlgeSource
 from drivers.triggers.gpio import GpioSource
 from drivers.utc import NS
-from tests.track import START_NS
+from tests.track import START_NS, drive_through, results_of, steady, write_station
 
 
 class KernelRequest:
@@ -22,6 +23,11 @@ class KernelRequest:
     def __init__(self, events):
         self.events = events
         self.fd, self.other_end = os.pipe()
+
+    def get_value(self, line):
+        return gpiod.line.Value.INACTIVE
+
+    def interrupt(self):
         os.write(self.other_end, b"!")
 
     def __enter__(self):
@@ -48,19 +54,24 @@ async def test_gpio_keeps_the_kernels_stamps_and_reports_lost_edges(monkeypatch)
         )
     ]
 
+    request = KernelRequest(events)
+
     def request_lines(chip, config, **_):
         asked.update(config)
-        return KernelRequest(events)
+        return request
 
     monkeypatch.setattr(gpiod, "request_lines", request_lines)
     source, health, edges = GpioSource(chip="/dev/gpiochip0", lines=(17,)), Health(), []
     decoder = source.decoder(health)
     async with aclosing(source.stream(health)) as chunks:
+        assert (await anext(chunks)).data == b"level 17 0\n"
+        request.interrupt()
         async for chunk in chunks:
             edges += decoder.feed(chunk)
             if chunk.mark == "pause":
                 break
-    assert [(e.utc_ns - HOST.utc_ns(now_ns), e.line, e.rising, e.lost_before) for e in edges] == [
+    assert edges[0].utc_ns - HOST.utc_ns(now_ns) == pytest.approx(0, abs=50_000)
+    assert [(e.utc_ns - edges[0].utc_ns + 1, e.line, e.rising, e.lost_before) for e in edges] == [
         (1, 17, True, 0),
         (2, 17, False, 0),
         (7, 17, True, 4),
@@ -69,6 +80,62 @@ async def test_gpio_keeps_the_kernels_stamps_and_reports_lost_edges(monkeypatch)
     assert chunk.arrival_ns - NS < health.complete_until_ns < chunk.arrival_ns
     assert asked[17,].debounce_period == datetime.timedelta(0)
     assert asked[17,].event_clock is gpiod.line.Clock.MONOTONIC
+
+
+async def test_after_a_stall_the_queue_is_read_before_silence_is_promised(monkeypatch):
+    rising = gpiod.EdgeEvent.Type.RISING_EDGE.value
+    request = KernelRequest([gpiod.EdgeEvent(rising, time.monotonic_ns(), 17, 1, 1)])
+
+    async def stalled(*_):
+        """The wait ran out, and an edge came before this task ran again."""
+        request.interrupt()
+        return False
+
+    monkeypatch.setattr(gpiod, "request_lines", lambda *_, **__: request)
+    monkeypatch.setattr(gpio, "readable", stalled)
+    async with aclosing(GpioSource(chip="chip", lines=(17,)).stream(Health())) as chunks:
+        await anext(chunks)
+        assert (await anext(chunks)).data.endswith(b" 17 1 1\n")
+
+
+def gpio_lines(*events):
+    """Each is milliseconds and R or F."""
+    return b"".join(
+        b"%d 17 %d %d\n" % (START_NS + round(ms * 1e6), direction == "R", number)
+        for number, (ms, direction) in enumerate(events, 1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("level", "events", "lost"),
+    [
+        (b"level 17 0\n", [(0, "F"), (0.06, "F"), (2, "R"), (160, "F")], [0, 0, 2, 0]),
+        (b"level 17 0\n", [(0, "F"), (2, "R")], [0, 1]),
+        (b"level 17 1\n", [(0, "R"), (2, "F")], [0, 1]),
+        (b"", [(0, "F"), (0.06, "F"), (2, "R")], [0, 0, 1]),
+        (b"level 17 0\n", [(0, "R"), (160, "F"), (900, "R")], [0, 0, 0]),
+        (b"level 17 0\n", [(0, "R"), (160, "F"), (160.06, "F"), (900, "R")], [0, 0, 0, 0]),
+        (b"level 17 0\n", [(0, "F"), (9000, "R")], [0, 0]),
+        (b"", [(0, "F"), (900, "R"), (1000, "R"), (9000, "R")], [0, 0, 0, 0]),
+    ],
+    ids=["twice", "once", "idle high", "first", "clean", "bounce", "old spike", "rising only"],
+)
+def test_a_direction_that_repeats_casts_doubt_on_the_next_edge(level, events, lost):
+    health = Health()
+    edges = GpioSource(file="events").decoder(health).feed(Chunk(level + gpio_lines(*events)))
+    assert [edge.lost_before for edge in edges] == lost
+    assert (health.counters["misread_edges"], bool(health.warnings)) == (sum(lost), any(lost))
+
+
+@pytest.mark.parametrize(
+    ("faults", "valid"), [((), True), (("bounce",), True), (("short_pulse",), False)]
+)
+def test_a_pass_is_right_or_invalid_however_the_kernel_reads_its_edges(tmp_path, faults, valid):
+    drive = steady(25, 12)
+    switches = drive_through(drive, [(100, 1)], faults=faults)
+    [result] = results_of(write_station(tmp_path, drive, switches, 12, timer="gpio", faults=faults))
+    assert (result.valid, "lost_edges" in result.flags) == (valid, not valid)
+    assert not valid or abs(result.v_ref.value - 25) < result.v_ref.U
 
 
 async def test_gpio_names_a_missing_chip(tmp_path):
@@ -84,7 +151,7 @@ def timer(*chunks, **settings):
     return [edge for chunk in chunks for edge in decoder.feed(chunk)], health
 
 
-@given(st.integers(0, 86_399), st.integers(1, 4), st.integers(0, 9999), st.integers(0, 8))
+@given(st.integers(0, 86_399), st.integers(1, 4), st.integers(0, 9999), st.integers(0, 4))
 def test_a_timers_line(second, decimals, fraction, channel):
     digits = f"{fraction:04d}"[:decimals]
     clock = f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}"
@@ -92,6 +159,40 @@ def test_a_timers_line(second, decimals, fraction, channel):
     (edge,), _ = timer(Chunk(line.encode()))
     assert edge.utc_ns == START_NS + (second - 43_200) * NS + int(digits) * 10 ** (9 - decimals)
     assert (edge.line, edge.u_stamp_s) == (channel, pytest.approx(10**-decimals / 12**0.5))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        b"    7 c1  10:15:02,1234 00",
+        b"7 c1  10:15:02,1234",
+        b"      c1  10:15:02,1234 00",
+        b"m   7 c1  10:15:02,1234 00",
+        b"m 0007 c1 10:15:02,1234 00",
+        b" 0007 C1  10:15:02:1234",
+        b" 0007 C1  10:15:02.1234 000001",
+        b" 0007 C1  10:15:02.1234 00 0001",
+        b" 0007 C1  10:15:02.1234 00   1",
+        b"\t0007\tC1\t10:15:02.1234\t00",
+        b"?\t7\tC1 \t10:15:02.1234\t00\t12\t",
+    ],
+)
+@pytest.mark.parametrize("end", [b"\r", b"\r\n", b""])
+def test_the_forms_of_a_timy(line, end):
+    (edge,), health = timer(Chunk(b"10:15:02.1\r" + line + end, mark="close"))
+    assert (edge.utc_ns - START_NS, edge.line, edge.valid) == (-6_297_876_600_000, 1, True)
+    assert health.counters == {"other_lines": 1}
+
+
+@pytest.mark.parametrize("flag", [b"c   7 ", b"c\t7\t", b"C 0007 ", b"i     "])
+def test_an_edit_is_no_impulse_in_any_form(flag):
+    assert not timer(Chunk(flag + b"c1  10:15:02,1234 00\r"))[0]
+
+
+def test_the_upper_channels_of_a_timy_resolve_only_hundredths():
+    times = b"01.3200", b"02.32", b"03.3263", b"04.3200"  # the last two are another timer's
+    edges, _ = timer(*(Chunk(b" 0001 c5  10:15:%s 00\r" % time) for time in times))
+    assert [e.u_stamp_s for e in edges] == pytest.approx([0.01 / 3**0.5] * 2 + [1e-4 / 12**0.5] * 2)
 
 
 @pytest.mark.parametrize(
