@@ -88,7 +88,11 @@ class PhidgetSource(Source, frozen=True, kw_only=True, tag="phidget"):
         if self.interval_ms and self.interval_ms < shortest_ms:
             cause = f"cannot sample every {self.interval_ms} ms"
             raise InputError("the Phidget", cause, f"Set interval_ms to {shortest_ms} or more.")
-        channel.setDataInterval(self.interval_ms or shortest_ms)
+        events.interval_ms = self.interval_ms or shortest_ms
+        channel.setDataInterval(events.interval_ms)
+        events.limits_g = list(
+            zip(channel.getMinAcceleration(), channel.getMaxAcceleration(), strict=True)
+        )
         channel.setAccelerationChangeTrigger(0)  # any other value holds samples back
         channel.setOnAccelerationChangeHandler(events.sample)
 
@@ -97,19 +101,40 @@ class PhidgetSource(Source, frozen=True, kw_only=True, tag="phidget"):
 
 
 class _Events:
-    """These run on the library's threads, which lose events behind a slow handler."""
+    """These run on the library's threads, which lose events behind a slow handler.
+
+    Some devices report saturation in place of a sample. Others report it and then send the sample
+    too, and a report that repeats may be held back, so each sample is also held against the range.
+    """
 
     def __init__(self, handover: Handover) -> None:
         self._handover = handover
         self._last_ms: float | None = None
+        self._saturated = False  # whether that was reported since the last sample
+        self.interval_ms = 0
+        self.limits_g: list[tuple[float, float]] = []
 
     def sample(self, _channel: object, acceleration: list[float], time_ms: float) -> None:
-        self._last_ms = time_ms
-        self._handover.put((",".join(map(repr, (time_ms, *acceleration))) + "\n").encode())
+        # If no sample is missing, the report was of this one.
+        is_next = self._last_ms is None or time_ms - self._last_ms < 1.5 * self.interval_ms
+        in_range = all(
+            low < value < high
+            for value, (low, high) in zip(acceleration, self.limits_g, strict=False)
+        )
+        if (self._saturated and is_next) or not in_range:
+            self._put_saturated(time_ms)
+        else:
+            self._handover.put((",".join(map(repr, (time_ms, *acceleration))) + "\n").encode())
+        self._last_ms, self._saturated = time_ms, False
+
+    def _put_saturated(self, time_ms: float) -> None:
+        self._handover.put(f"{time_ms!r}{f',{SATURATED}' * 3}\n".encode())
 
     def error(self, _channel: object, code: int, description: str) -> None:
-        if code in _SATURATION and self._last_ms is not None:  # it comes in place of a sample
-            self._handover.put(f"{self._last_ms!r}{f',{SATURATED}' * 3}\n".encode())
+        if code in _SATURATION:
+            if self._last_ms is not None and not self._saturated:  # no sample may come for a while
+                self._put_saturated(self._last_ms)
+            self._saturated = True
         elif code in _LOSS:
             self._handover.put(LOST)
         else:

@@ -14,10 +14,12 @@ from drivers.motion import phidget_source
 from drivers.source import Health
 from tests.drivers.motion.feeding import column, from_file, listen, source_of, times_ns
 
+G = 9.80665
+
 
 @pytest.fixture
 def plug_in(monkeypatch):
-    """Each script is one attachment: times of samples, error codes, and None to be unplugged."""
+    """Each script is one attachment: samples' times (or with x), error codes, None to unplug."""
 
     def plug(*scripts):
         channels = [_channel(script) for script in scripts]
@@ -32,6 +34,8 @@ def plug_in(monkeypatch):
 def _channel(script):
     channel = create_autospec(Accelerometer, instance=True)
     channel.getMinDataInterval.return_value = 8
+    channel.getMinAcceleration.return_value = [-8.0] * 3
+    channel.getMaxAcceleration.return_value = [8.0] * 3
 
     def play(sample):
         for event in script:
@@ -39,6 +43,8 @@ def _channel(script):
                 channel.setOnDetachHandler.call_args.args[0](channel)
             elif isinstance(event, ErrorEventCode):
                 channel.setOnErrorHandler.call_args.args[0](channel, event, "an event")
+            elif isinstance(event, tuple):
+                sample(channel, [event[1], 0.0, 1.0], float(event[0]))
             else:
                 sample(channel, [0.5, 0.0, 1.0], float(event))
 
@@ -76,6 +82,18 @@ async def test_saturation_is_an_invalid_sample_and_a_lost_packet_a_gap(plug_in):
         {"gap"},
     ]
     assert health.counters["losses"] == 1
+
+
+async def test_a_sample_that_follows_its_saturation_error_is_invalid(plug_in):
+    """A 1044 sends both, holds a repeated error back, and averages samples into the range."""
+    saturation = ErrorEventCode.EEPHIDGET_SATURATION
+    plug_in([0, saturation, (8, 8.3), (16, -8.4), (24, 0.25), saturation, (32, 7.9), (40, 0.125)])
+    records = await listen(
+        source_of("phidget", ""), Health(), lambda r: 0.125 * G in column(r, "forward_mps2")
+    )
+    assert column(records, "forward_mps2") == pytest.approx([0.5 * G, 0.25 * G, 0.125 * G])
+    invalid = column([r for r in records if "saturated" in r.flags], "raw_stamps_ns")
+    assert {8e6, 16e6, 32e6} <= set(invalid)
 
 
 async def test_an_interval_that_is_too_short_is_refused(plug_in):
