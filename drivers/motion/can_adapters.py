@@ -8,14 +8,21 @@ from typing import Any
 
 from drivers.errors import InputError
 from drivers.host_clock import arrived
-from drivers.links import LinkedSource
 from drivers.motion.can_libraries import can
-from drivers.motion.frames import from_message, from_slcan, to_candump
+from drivers.motion.frames import from_message, to_candump
 from drivers.motion.handover import Handover
+from drivers.motion.slcan import SLCAN_BITRATES, slcan_chunks
 from drivers.source import Chunk, Health
 
-SLCAN_BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, None, 1_000_000)
-_BUSY_NS, _GATHER_S = 3_000_000, 0.01  # waking for each frame costs more than decoding it
+__all__ = ["SLCAN_BITRATES", "bus_chunks", "pcan_bitrate", "slcan_chunks"]
+
+_PCAN_BITRATES = tuple(1000 * n for n in (5, 10, 20, 50, 100, 125, 250, 500, 800, 1000))
+_PCAN_ROUNDED = (33_000, 47_000, 83_000, 95_000)  # for 33,333 bit/s, and so on
+# For these, python-can sets a rate of its own where none is given, and not the adapter's.
+_DEFAULT_KBITS = dict.fromkeys(
+    ("cantact", "gs_usb", "iscan", "ixxat", "kvaser", "neousys", "nixnet", "pcan"), 500
+) | {"etas": 1000, "seeedstudio": 500, "systec": 500, "usb2can": 500}
+_TIMING_OPTIONS = {"bitrate", "nom_brp", "no_init_access"}
 
 # What keeps each of python-can's adapters from even acknowledging a frame.
 _SILENT: dict[str, dict[str, Any]] = {
@@ -32,34 +39,25 @@ _SILENT: dict[str, dict[str, Any]] = {
 logging.getLogger("can").addHandler(logging.NullHandler())
 
 
-async def slcan_chunks(
-    port: LinkedSource, bitrate: int | None, acknowledge: bool
-) -> AsyncGenerator[Chunk, None]:
-    """python-can's slcan stops at a damaged line and ignores the adapter's time stamps."""
-    async with port.open() as link:
-        speed = f"S{SLCAN_BITRATES.index(bitrate)}\r" if bitrate else ""
-        link.write(f"C\r{speed}Z1\r{'O' if acknowledge else 'L'}\r".encode())
-        yield arrived(b"")
-        last_ns = 0
-        async for chunk in link.chunks():
-            yield chunk
-            gap_ns, last_ns = (chunk.arrival_ns or 0) - last_ns, chunk.arrival_ns or 0
-            # What has gathered comes after a gap, so the next chunk is stamped as it arrives.
-            if gap_ns < _BUSY_NS and _is_stamped(chunk.data):
-                await link.gather(_GATHER_S)
-
-
-def _is_stamped(data: bytes) -> bool:
-    """Frames with no stamp of the adapter's are timed by their arrival, so they cannot wait."""
-    frame = next(filter(None, map(from_slcan, data.split(b"\r"))), None)
-    return frame is not None and frame.stamp_ns is not None
+def pcan_bitrate(bitrate: int) -> int:
+    """PEAK's name for a rate. python-can would set 500 kbit/s for one that is not in its table."""
+    if bitrate // 1000 * 1000 in _PCAN_ROUNDED or bitrate in _PCAN_BITRATES:
+        return bitrate // 1000 * 1000
+    rates = ", ".join(map(str, sorted(_PCAN_BITRATES + _PCAN_ROUNDED)))
+    raise InputError("pcan", f"has no bitrate {bitrate}", f"Choose from: {rates}.")
 
 
 async def bus_chunks(
     interface: str, options: Mapping[str, Any], acknowledge: bool, health: Health
 ) -> AsyncGenerator[Chunk, None]:
-    if not acknowledge and interface not in (*_SILENT, "socketcan"):
+    if not acknowledge and interface not in _SILENT:
         health.warn("silent", f"python-can cannot make {interface} listen only: it acknowledges")
+    if interface in _DEFAULT_KBITS and _TIMING_OPTIONS.isdisjoint(options):
+        health.warn(
+            "bitrate",
+            f"no 'bitrate' is given, so {interface} runs at {_DEFAULT_KBITS[interface]} kbit/s, "
+            "whatever it was set to before. Give the bus's rate",
+        )
     options = {**({} if acknowledge else _SILENT.get(interface, {})), **options}
     handover, stop = Handover(health), threading.Event()
     opened: asyncio.Future[None] = asyncio.get_running_loop().create_future()

@@ -10,13 +10,14 @@ from msgspec.structs import replace
 from drivers.errors import InputError, suggest
 from drivers.links import LinkedSource
 from drivers.motion.assembler import Assembler
-from drivers.motion.can_adapters import SLCAN_BITRATES, bus_chunks, slcan_chunks
+from drivers.motion.can_adapters import SLCAN_BITRATES, bus_chunks, pcan_bitrate, slcan_chunks
 from drivers.motion.can_decoder import CanDecoder, Reception
 from drivers.motion.can_libraries import can
 from drivers.motion.can_logs import read_log, time_zone
 from drivers.motion.mapping import Axes, Mapping, Positive, Scalar, WheelSpeed, signed
 from drivers.motion.sensor_time import SensorClock
 from drivers.motion.signals import CHECK, OBD, Signals, load_dbc
+from drivers.motion.socketcan import socketcan_chunks
 from drivers.motion.stamps import TICKS_NS, TimeOffset
 from drivers.source import Chunk, Decoder, Health, Source
 from drivers.text import read_text
@@ -86,6 +87,7 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
         if self.dbc:
             path = folder / self.dbc
             source = replace(source, dbc=str(path), dbc_text=read_text(path, DBC_LIMIT_BYTES))
+        self._bus_options()
         source.decoder(Health())  # a wrong name is refused now, and not when frames come
         return source
 
@@ -149,10 +151,17 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
 
     def stream(self, health: Health) -> AsyncGenerator[Chunk, None]:
         if self.interface == "slcan":
-            return slcan_chunks(self._port(), self.bitrate, self.acknowledge)
-        options = {"channel": self.channel, **(self.options or {})}
+            return slcan_chunks(self._port(), self.bitrate, self.acknowledge, health)
+        if self.interface == "socketcan":
+            return socketcan_chunks(self._bus_options())
+        return bus_chunks(self.interface or "", self._bus_options(), self.acknowledge, health)
+
+    def _bus_options(self) -> dict[str, object]:
+        options: dict[str, object] = {"channel": self.channel, **(self.options or {})}
         options |= {"bitrate": self.bitrate} if self.bitrate else {}
-        return bus_chunks(self.interface or "", options, self.acknowledge, health)
+        if self.interface == "pcan" and isinstance(bitrate := options.get("bitrate"), int):
+            options["bitrate"] = pcan_bitrate(bitrate)
+        return options
 
     def delay_s(self) -> float:
         return 1.0

@@ -6,10 +6,13 @@ import os
 import can
 import numpy as np
 import pytest
+from can.interfaces.pcan.basic import PCAN_BITRATES
 
 from daq.station.acquisition import records as station_records
+from drivers.errors import InputError
 from drivers.links import Link
-from drivers.motion import can_adapters, handover
+from drivers.motion import handover
+from drivers.motion import slcan as slcan_driver
 from drivers.source import Health
 from simulators.motion.instruments import slcan_line
 from simulators.terminal import Terminal
@@ -82,7 +85,7 @@ async def test_slcan_only_listens_and_an_unplugged_adapter_is_one_change(slcan, 
     with Terminal(tmp_path / "port") as terminal:
         async for record in stream:
             if record.kind == "acceleration":
-                assert os.read(terminal.plug(), 100) == b"C\rS6\rZ1\rL\r"
+                assert os.read(terminal.plug(), 100).startswith(b"C\rC\rS6\rZ1\rL\r")
                 terminal.unplug()
             elif record.state == "running" and "running" not in states:
                 terminal.write(b"t12320102\r")
@@ -101,7 +104,7 @@ async def test_a_busy_bus_is_gathered_only_if_its_frames_are_stamped(
 ):
     asked, gather, line = [], Link.gather, b"t12320102%s\r" % stamp
     monkeypatch.setattr(Link, "gather", lambda *both: asked.append(both) or gather(*both))
-    monkeypatch.setattr(can_adapters, "_BUSY_NS", 3600 * 1000 * MS)
+    monkeypatch.setattr(slcan_driver, "_BUSY_NS", 3600 * 1000 * MS)
     with Terminal(tmp_path / "port") as terminal:
         stream, data = slcan.stream(Health()), b""
         async for chunk in stream:
@@ -136,6 +139,41 @@ async def test_a_python_can_adapter_that_fails_ends_its_stream(tmp_path, monkeyp
     source = source_of("can", f'interface = "virtual"\nchannel = "gone"\n{SHORT}', tmp_path)
     with pytest.raises(OSError, match="virtual gone was lost: no such device"):
         await listen(source, Health(), lambda _: False)
+
+
+@pytest.mark.parametrize(
+    ("interface", "bitrate", "asked", "warned"),
+    [("pcan", 0, None, True), ("kvaser", 0, None, True), ("pcan", 83_333, 83_000, False)],
+)
+async def test_a_rate_that_python_can_would_choose_is_named(
+    tmp_path, monkeypatch, interface, bitrate, asked, warned
+):
+    opened, real = {}, can.Bus
+    monkeypatch.setattr(
+        can, "Bus", lambda **given: opened.update(given) or real(interface="virtual")
+    )
+    settings = f'interface = "{interface}"\nchannel = 0\n{SHORT}'
+    source = source_of("can", settings + f"bitrate = {bitrate}" * (bitrate > 0), tmp_path)
+    await listen(source, health := Health(), lambda _: True)
+    assert opened.get("bitrate") == asked
+    assert ("runs at 500 kbit/s" in health.warnings.get("bitrate", "")) == warned
+
+
+def test_peak_is_given_only_the_rates_that_python_can_knows(tmp_path):
+    def source(bitrate):
+        settings = f'interface = "pcan"\nchannel = 0\nbitrate = {bitrate}\n{SHORT}'
+        return source_of("can", settings, tmp_path)
+
+    assert all(map(source, PCAN_BITRATES))
+    with pytest.raises(InputError, match=r"has no bitrate 666000\. Choose from: 5000, "):
+        source(666_000)
+
+
+def test_nothing_but_error_frames_points_to_the_bit_rate(tmp_path):
+    source = source_of("can", f'interface = "socketcan"\nchannel = "can0"\n{SHORT}', tmp_path)
+    errors = b"(1800000000.0) live 20000000#\n" * 10, 0
+    assert "bit rate" in from_chunks(source, errors)[1].warnings["errors"]
+    assert not from_chunks(source, errors, (b"(1800000000.1) live 123#0100\n", 100))[1].warnings
 
 
 async def test_a_full_queue_is_counted_and_marks_a_gap(monkeypatch):
