@@ -23,7 +23,9 @@ class FrameDecoder:
         start_ns: int | None = None,
         fill_value: float | None = None,
         full_scale: tuple[float, float] | None = None,
+        channel_delay_s: float | None = None,
     ) -> None:
+        self._channel_delay_s = channel_delay_s
         self._health, self._is_file = health, is_file
         self._fill_value, self._full_scale = fill_value, full_scale
         self._deframer = Deframer(health)
@@ -88,6 +90,7 @@ class FrameDecoder:
         if samples.dtype.kind == "f" and (blank := int(np.count_nonzero(~np.isfinite(samples)))):
             self._health.count("missing_samples", blank)
             flags.add("missing_samples")
+        delay_s = self._channel_delay_s
         return Waveform(
             utc_ns=Utc(place.utc_ns + round(start / place.rate_hz * NS)),
             clock=place.clock,
@@ -102,5 +105,6 @@ class FrameDecoder:
             channels=samples.shape[1],
             sample_type=frame.sample_type,
             full_scale=full_scale,
+            channel_delay_s=frame.channel_delay_s if delay_s is None else delay_s,
             data=samples.tobytes(),
         )

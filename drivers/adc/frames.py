@@ -1,4 +1,4 @@
-"""The framed stream, version 1. docs/converters.md gives its layout.
+"""The framed stream, versions 1 and 2. docs/converters.md gives its layout.
 
 A frame holds whole scans, so reading resumes on a scan boundary after any loss. Its header has a
 checksum of its own, so a damaged length is never waited for.
@@ -23,8 +23,8 @@ SYNC = b"\xa5TDQ"
 MOST_BYTES = 1 << 22  # of one frame's samples
 COUNTER_WRAP = 1 << 32
 
-_VERSION = 1
-_HEADER = struct.Struct("<4sBBHHIIdffqf")
+# Version 2 adds the channel delay. It is written only where there is one.
+_HEADERS = {1: struct.Struct("<4sBBHHIIdffqf"), 2: struct.Struct("<4sBBHHIIdffqff")}
 _CRC = struct.Struct("<I")
 _TYPES: tuple[SampleType, ...] = ("int16", "int32", "float32")
 _OVERRUN = 1
@@ -39,6 +39,7 @@ class Frame:
     overrun: bool = False  # scans were lost before this frame, and nobody counted them
     utc_ns: int | None = None
     u_time_s: float | None = None
+    channel_delay_s: float = 0.0  # from each channel's sample to the next one's
 
     @property
     def sample_type(self) -> SampleType:
@@ -48,9 +49,11 @@ class Frame:
 
     def encode(self) -> bytes:
         scans, channels = self.samples.shape
-        header = _HEADER.pack(
+        added = [self.channel_delay_s] if self.channel_delay_s else []
+        version = 2 if added else 1
+        header = _HEADERS[version].pack(
             SYNC,
-            _VERSION,
+            version,
             _TYPES.index(self.sample_type) + 1,
             _OVERRUN if self.overrun else 0,
             channels,
@@ -60,6 +63,7 @@ class Frame:
             *(self.full_scale or (0.0, 0.0)),
             self.utc_ns or 0,
             self.u_time_s or 0.0,
+            *added,
         )
         with np.errstate(over="ignore", invalid="ignore"):
             data = self.samples.astype(DTYPES[self.sample_type], copy=False).tobytes()
@@ -74,13 +78,16 @@ class Deframer:
     def feed(self, data: bytes) -> Iterator[Frame]:
         buffer = self._buffer
         buffer += data
-        begin = _HEADER.size + _CRC.size
-        while len(buffer) >= begin:
+        while len(buffer) >= _HEADERS[1].size + _CRC.size:
             if not buffer.startswith(SYNC):
                 found = buffer.find(SYNC)
                 self._skip(found if found > 0 else len(buffer) - len(SYNC) + 1)
                 continue
-            size = self._announced_bytes()
+            header = _HEADERS.get(buffer[len(SYNC)], _HEADERS[1])
+            begin = header.size + _CRC.size
+            if len(buffer) < begin:
+                return
+            size = self._announced_bytes(header)
             if size is None:
                 self._skip(1)
             elif len(buffer) < begin + size + _CRC.size:
@@ -89,7 +96,7 @@ class Deframer:
                 self._health.count("bad_frames")
                 self._skip(1)
             else:
-                frame = self._frame(bytes(buffer[begin : begin + size]))
+                frame = self._frame(header, bytes(buffer[begin : begin + size]))
                 del buffer[: begin + size + _CRC.size]
                 yield frame
 
@@ -104,12 +111,12 @@ class Deframer:
     def _checks(self, start: int, end: int) -> bool:
         return (zlib.crc32(self._buffer[start:end]),) == _CRC.unpack_from(self._buffer, end)
 
-    def _announced_bytes(self) -> int | None:
-        _, version, code, _, channels, scans, _, rate_hz, *rest = _HEADER.unpack_from(self._buffer)
-        if not self._checks(0, _HEADER.size):
+    def _announced_bytes(self, header: struct.Struct) -> int | None:
+        _, version, code, _, channels, scans, _, rate_hz, *rest = header.unpack_from(self._buffer)
+        if not self._checks(0, header.size):
             self._health.count("bad_frames")
             return None
-        if version == _VERSION and 1 <= code <= len(_TYPES):
+        if version in _HEADERS and 1 <= code <= len(_TYPES):
             size = int(channels * scans * DTYPES[_TYPES[code - 1]].itemsize)
             if (
                 channels <= MOST_CHANNELS
@@ -118,19 +125,20 @@ class Deframer:
                 and all(map(math.isfinite, rest))
                 and 0 <= rest[2] < END_NS
                 and rest[3] < LARGEST
+                and all(0 <= delay_s <= 1 for delay_s in rest[4:])
             ):
                 return size
         self._health.count("unsupported_frames")
         self._health.warn(
             "frames",
             f"a frame of version {version}, type {code}, {channels} channels, {scans} scans and "
-            f"{rate_hz:g} Hz is outside what version {_VERSION} allows. Check the sender",
+            f"{rate_hz:g} Hz is outside what the format allows. Check the sender",
         )
         return None
 
-    def _frame(self, data: bytes) -> Frame:
-        fields = _HEADER.unpack_from(self._buffer)
-        code, flags, channels, _, counter, rate_hz, low, high, utc_ns, u_time_s = fields[2:]
+    def _frame(self, header: struct.Struct, data: bytes) -> Frame:
+        fields = header.unpack_from(self._buffer)
+        code, flags, channels, _, counter, rate_hz, low, high, utc_ns, u_time_s = fields[2:12]
         return Frame(
             samples=np.frombuffer(data, DTYPES[_TYPES[code - 1]]).reshape(-1, channels),
             first_scan=counter,
@@ -139,4 +147,5 @@ class Deframer:
             overrun=bool(flags & _OVERRUN),
             utc_ns=utc_ns or None,
             u_time_s=u_time_s if u_time_s > 0 else None,
+            channel_delay_s=fields[12] if len(fields) > 12 else 0.0,
         )

@@ -43,6 +43,8 @@ class Waveform(Record, frozen=True, kw_only=True, tag="waveform"):
     channels: Annotated[int, msgspec.Meta(ge=1, le=MOST_CHANNELS)]
     sample_type: SampleType
     full_scale: tuple[_Sample, _Sample] | None = None
+    # A multiplexed converter takes channel k later than `utc`, by k times this.
+    channel_delay_s: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
     data: bytes | msgspec.UnsetType = msgspec.UNSET  # scan after scan, little-endian
 
     @property

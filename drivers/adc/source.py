@@ -29,6 +29,8 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
     group: str | None = None
     start: datetime.datetime | None = None
     range_v: Annotated[float, msgspec.Meta(gt=0, le=1000)] = 10.0
+    terminals: cards.Terminals | None = None  # of NI's inputs
+    channel_delay_s: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None  # if multiplexed
     full_scale: tuple[float, float] | None = None
     fill_value: float = -9999.0  # in all channels of a scan that was skipped; this is LabJack's
     record: Literal["always", "vehicles"] = "always"
@@ -47,6 +49,8 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
         for key in ("start", "group", *(() if self.audio else ("channels",))):
             if getattr(self, key) and not self.file:
                 raise ValueError(f"{key!r} is only for a 'file'")
+        if self.terminals and not self.ni:
+            raise ValueError("'terminals' is only for 'ni'")
         if self.port and self.rate_hz:
             raise ValueError("the framed stream gives its own rate, so leave out 'rate_hz'")
         low, high = self.full_scale or (0, 1)
@@ -74,7 +78,8 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
     def stream(self, health: Health) -> AsyncGenerator[Chunk, None]:
         rate_hz = self.rate_hz or 0.0
         if self.ni:
-            return cards.in_thread(cards.ni_frames(self.ni, rate_hz, self.range_v), health)
+            frames = cards.ni_frames(self.ni, rate_hz, self.range_v, self.terminals)
+            return cards.in_thread(frames, health)
         if self.audio and isinstance(self.channels, int):
             return cards.in_thread(cards.audio_frames(self.audio, self.channels, rate_hz), health)
         return super().stream(health)
@@ -95,7 +100,12 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
 class AdcDecoder:
     def __init__(self, source: AdcSource, health: Health) -> None:
         self._frames = FrameDecoder(
-            health, bool(source.file), source.start_ns, source.fill_value, source.full_scale
+            health,
+            bool(source.file),
+            source.start_ns,
+            source.fill_value,
+            source.full_scale,
+            source.channel_delay_s,
         )
         self._gate = Gate(health, source.margin_s) if source.record == "vehicles" else None
         self._thermometers = source.thermometers

@@ -5,19 +5,19 @@ unknown size a new run starts, since no interval across it can be trusted.
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 from drivers import host_clock
 from drivers.adc.frames import COUNTER_WRAP, Frame
+from drivers.adc.lateness import Lateness
 from drivers.device_clock import DeviceClock
 from drivers.source import Chunk, Health
 from drivers.utc import NS
 
-VANISHED_WITHIN_S = 1.0  # a silent loss is found this long after it at the latest
+VANISHED_WITHIN_S = 1.0  # a silent loss is found within this, if frames arrive regularly
 _U_CRYSTAL = 100e-6 / math.sqrt(3)
-_LATE_FOR_NS = NS // 2
-_LATE_BY_S = 0.01
+_U_DOUBTFUL_RATE = 0.05  # a fit that is so unsure was made to a backlog, and shows no loss
+_OVERLAP_NS = NS // 2
 _STAMP_SLACK_NS = NS // 1000
 _COUNTERS = {"overrun": "overruns", "restart": "restarts", "samples_vanished": "silent_losses"}
 
@@ -40,8 +40,8 @@ class Place:
 class Timeline:
     def __init__(self, health: Health, is_file: bool, start_ns: int | None) -> None:
         self._health, self._is_file, self._start_ns = health, is_file, start_ns
-        self._clock = DeviceClock(health, latency_limit_s=0.005)
-        self._delays: deque[tuple[int, int]] = deque()  # arrival, and how late it was
+        self._clock = DeviceClock(health, latency_limit_s=0.005, late_limit_s=math.inf)
+        self._lateness = Lateness()
         self._run = -1
         self._shape: tuple[object, ...] | None = None
         self._next_scan = self._last_ns = 0
@@ -62,7 +62,9 @@ class Timeline:
             cause = "overrun"
         elif shape != self._shape or lost >= COUNTER_WRAP // 2:
             cause = "restart"
-        elif self._miscounted(frame, scan, arrival_ns):
+        elif arrival_ns is not None:
+            cause = self._judge_arrival(frame, scan, arrival_ns)
+        elif self._misdated(frame, scan):
             cause = "samples_vanished"
         if cause:
             scan = frame.first_scan
@@ -71,7 +73,7 @@ class Timeline:
 
         utc_ns, rate_hz, u_rate = self._time(frame, scan, arrival_ns)
         if arrival_ns is not None:  # a fresh mapping may begin a little before the old one ended
-            utc_ns = self._last_ns = max(utc_ns, min(self._last_ns + 1, utc_ns + _LATE_FOR_NS))
+            utc_ns = self._last_ns = max(utc_ns, min(self._last_ns + 1, utc_ns + _OVERLAP_NS))
         if cause:
             silent_ns = 0 if self._next_ns is None else max(utc_ns - self._next_ns, 0)
             lost = round(silent_ns / NS * rate_hz)
@@ -84,7 +86,8 @@ class Timeline:
         clock, u_time_s = "file" if self._is_file else "converter", frame.u_time_s
         if arrival_ns is not None:
             clock, u_host_s = chunk.clock, chunk.u_arrival_s
-            u_time_s = None if u_host_s is None else math.hypot(u_host_s, self._clock.u_offset_s)
+            u_fit_s = math.hypot(self._clock.u_offset_s, self._lateness.doubt_ns / NS)
+            u_time_s = None if u_host_s is None else math.hypot(u_host_s, u_fit_s)
         elif self._shift_ns:
             u_time_s = None
         if u_time_s is None:
@@ -94,7 +97,7 @@ class Timeline:
     def _begin(self, frame: Frame, arrival_ns: int | None) -> None:
         self._run += 1
         self._clock.reset()
-        self._delays.clear()
+        self._lateness = Lateness()
         if arrival_ns is not None:
             self._clock.observe(
                 _device_ns(frame, frame.first_scan + len(frame.samples)), arrival_ns
@@ -125,32 +128,24 @@ class Timeline:
             return utc_ns, (scan - first_scan) * NS / span_ns, u_span_ns / span_ns
         return utc_ns, frame.rate_hz, _U_CRYSTAL
 
-    def _miscounted(self, frame: Frame, scan: int, arrival_ns: int | None) -> bool:
-        """Whether the count of scans no longer agrees with the time that has passed."""
-        if arrival_ns is None:
-            if frame.utc_ns is None or self._next_ns is None:
-                return False
-            due_ns = self._next_ns + _device_ns(frame, scan - self._next_scan)
-            slack_ns = _STAMP_SLACK_NS + 1e-3 * (due_ns - self._next_ns)
-            return abs(frame.utc_ns + (self._shift_ns or 0) - due_ns) > slack_ns
+    def _misdated(self, frame: Frame, scan: int) -> bool:
+        """Whether the count of scans no longer agrees with the frames' own times."""
+        if frame.utc_ns is None or self._next_ns is None:
+            return False
+        due_ns = self._next_ns + _device_ns(frame, scan - self._next_scan)
+        slack_ns = _STAMP_SLACK_NS + 1e-3 * (due_ns - self._next_ns)
+        return abs(frame.utc_ns + (self._shift_ns or 0) - due_ns) > slack_ns
+
+    def _judge_arrival(self, frame: Frame, scan: int, arrival_ns: int) -> str | None:
+        """Why a new run must begin, if it must."""
         end_ns = _device_ns(frame, scan + len(frame.samples))
         if self._clock.observe(end_ns, arrival_ns):
-            return True
-        delays = self._delays
-        delay_ns = arrival_ns - self._clock.utc_ns(end_ns)
-        if delay_ns < _LATE_BY_S * NS:
-            delays.clear()
-            return False
-        if delays and delays[-1][0] == arrival_ns:
-            delays.pop()
-        delays.append((arrival_ns, delay_ns))
-        if arrival_ns - delays[0][0] < _LATE_FOR_NS or len(delays) < 4:
-            return False
-        # A backlog is late too, but its delay grows or shrinks. After a loss it stays the same.
-        lateness = [delay for _, delay in delays]
-        earlier, later = min(lateness[: len(delays) // 2]), min(lateness[len(delays) // 2 :])
-        delays.popleft()
-        return abs(later - earlier) < _LATE_BY_S * NS / 2
+            return "restart"  # too early, so no scan is missing: the fit was made to a backlog
+        late_ns = arrival_ns - self._clock.utc_ns(end_ns)
+        frame_ns = _device_ns(frame, len(frame.samples))
+        if not self._lateness.shows_loss(arrival_ns, late_ns, frame_ns):
+            return None
+        return "samples_vanished" if self._clock.u_rate < _U_DOUBTFUL_RATE else "restart"
 
 
 def _device_ns(frame: Frame, scans: int) -> int:

@@ -136,6 +136,36 @@ def test_a_backlog_is_not_a_loss(catching_up):
     assert not counters
 
 
+@pytest.mark.parametrize(
+    ("stall_s", "awake_s", "cost_s"),
+    [(3.0, 100.0, 0.012), (0.15, 0.002, 0.0001), (0.04, 0.02, 0.0065), (0.5, 100.0, 0.02)],
+    ids=["slow to catch up", "stopped again and again", "starved", "just keeping pace"],
+)
+def test_a_stalled_host_loses_no_scan_and_counts_none_as_lost(stall_s, awake_s, cost_s):
+    """After three quiet seconds, stalls and the cost of each read are random about these means."""
+    rng, now_s, next_stall_s, chunks = np.random.default_rng(2), 0.0, 3.0, []
+    for number in range(600):
+        ready_s = (number + 1) * SIZE / RATE + 0.001
+        now_s = max(now_s + rng.exponential(cost_s) * (now_s > 3), ready_s)
+        while now_s > next_stall_s:
+            resumed_s = next_stall_s + stall_s * rng.uniform(0.3, 1.7)
+            now_s, next_stall_s = max(now_s, resumed_s), resumed_s + rng.exponential(awake_s)
+        chunks.append(sent(number)._replace(arrival_ns=T0 + round(now_s * NS)))
+    blocks, counters = decode(chunks)
+    assert not counters
+    for block in blocks:
+        assert abs(block.utc_ns - T0 - block.first_scan / RATE * NS) < 2 * block.u_time_s * NS
+
+
+def test_a_loss_is_found_on_a_link_with_jitter():
+    late_s = np.random.default_rng(1).exponential(0.01, 400) + 0.3 * (np.arange(400) >= 300)
+    due_s = (np.arange(400) + 1) * SIZE / RATE
+    late_s = np.maximum.accumulate(due_s + late_s) - due_s
+    blocks, _ = decode(sent(n, late_s=late_s[n]) for n in range(400))
+    (found,) = [block for block in blocks if "samples_vanished" in block.flags]
+    assert 300 * SIZE < found.first_scan < 300 * SIZE + RATE
+
+
 def test_a_counter_that_restarts_starts_a_new_run():
     again = [sent(n, late_s=1.0) for n in range(3)]
     blocks, counters = decode([*map(sent, range(5)), *again])
@@ -173,6 +203,13 @@ def test_version_1_of_the_stream_and_of_the_block_stay_readable():
     assert stored.samples.tolist() == [[1, -2], [300, -400], [5000, -6000]]
     assert (str(stored.utc_ns), stored.rate_hz) == ("2025-06-01T12:00:00.000000000Z", 5000)
     assert msgspec.json.decode(stored.to_json())["samples"] == [[1, 300, 5000], [-2, -400, -6000]]
+
+
+def test_version_2_of_the_stream_adds_the_channel_delay():
+    decoder, data = LIVE.decoder(Health()), (FIXTURES / "stream_v2.bin").read_bytes()
+    (block,) = [block for byte in data for block in decoder.feed(Chunk(bytes([byte]), T0))]
+    assert block.samples.tolist() == [[1, -2], [300, -400]]
+    assert Waveform.from_bytes(block.to_bytes()).channel_delay_s == pytest.approx(12.5e-6)
 
 
 @given(st.data())
