@@ -11,6 +11,9 @@ from drivers.utc import Utc
 
 _FEW_SATELLITES, _WEAK_DBHZ, _POOR_HDOP = 6, 35, 4
 
+# The message of a receiver that is "running" only in that its port is open.
+AWAITING_FIX = "open, and waiting for a fix"
+
 # Counters of what goes by in sound operation. Any other is shown as a loss, so a new one is too.
 _HARMLESS = frozenset(
     {

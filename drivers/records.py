@@ -113,7 +113,7 @@ class Status(Record, frozen=True, kw_only=True, tag="status"):
     counted in `sent`, the source has none earlier than `complete_until`.
     """
 
-    state: str  # connecting, running, silent, lost, ended, stopped or offline
+    state: str  # connecting, running, no_fix, silent, lost, ended, stopped or offline
     message: str = ""
     counters: dict[str, int] = {}
     warnings: tuple[str, ...] = ()

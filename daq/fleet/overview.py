@@ -11,7 +11,7 @@ from daq.fleet.wire import Condition
 from daq.status import losses
 from drivers.utc import NS, Utc
 
-_WORST_FIRST = ("offline", "lost", "silent", "connecting", "running", "stopped", "ended")
+_WORST_FIRST = ("offline", "lost", "silent", "no_fix", "connecting", "running", "stopped", "ended")
 
 
 class Overview(msgspec.Struct, frozen=True):

@@ -7,14 +7,17 @@ import msgspec
 
 from daq.backoff import Backoff
 from daq.station.feed import Feed
+from daq.status import AWAITING_FIX
 from drivers import host_clock
 from drivers.errors import InputError
-from drivers.records import Edge, Record
+from drivers.records import Edge, Fix, Record
 from drivers.source import Chunk
 from drivers.utc import NS
 
 RETRY_S = 0.25, 4.0
 _SILENT_S = 3.0
+_NO_FIX_NS = NS  # a shorter loss of the fix does not change the state
+_NO_FIX = frozenset({"no_fix", "time_unresolved"})
 _PROMISER_DELAY_S = 10.0  # a source that makes its own promises is second-guessed only this late
 _JUMP_NS = 60 * NS
 
@@ -26,6 +29,8 @@ class Device:
         self._heard_ns = 0
         self._clock_steps = host_clock.HOST.steps
         self._regular = False  # whether it sends more than the odd edge
+        self._has_data = self._has_record = False  # since it was opened
+        self._fixed_ns: int | None = None  # when it last had a fix, on the monotonic clock
 
     async def run(self) -> None:
         """Until cancelled. Whatever goes wrong, it goes wrong for this source alone."""
@@ -38,8 +43,7 @@ class Device:
                         async for chunk in chunks:
                             if not opened:
                                 opened = True
-                                self._heard_ns = time.monotonic_ns()
-                                feed.enter("running")
+                                self._open()
                             if chunk.data:
                                 backoff.reset()
                             self._take(chunk)
@@ -60,6 +64,13 @@ class Device:
                 feed.enter("lost", cause)
             await backoff.wait()
 
+    def _open(self) -> None:
+        source = self.feed.source
+        self._heard_ns, self._fixed_ns = time.monotonic_ns(), None
+        self._has_data = self._has_record = False
+        is_receiver = "fix" in (source.gives() or ()) and not source.waits_for_events()
+        self.feed.enter("running", AWAITING_FIX if is_receiver else "")
+
     def now_ns(self) -> int | None:
         """The present, as this source would stamp it; None until it has sent a record."""
         return None if self._lead_ns is None else time.monotonic_ns() + self._lead_ns
@@ -67,15 +78,40 @@ class Device:
     def check(self, station_now_ns: int) -> None:
         """Notice silence, and bring the promise up to date."""
         feed, promised_ns = self.feed, self.feed.health.complete_until_ns
-        if (
-            self._regular
-            and feed.reporter.state == "running"
-            and time.monotonic_ns() - self._heard_ns > _SILENT_S * NS
-        ):
-            feed.enter("silent", "its port is open, but no record comes")
+        if not feed.health.setting_up:
+            self._notice_silence()
         delay_s = max(feed.source.delay_s(), 0 if promised_ns is None else _PROMISER_DELAY_S)
         presumed_ns = (self.now_ns() or station_now_ns) - round(delay_s * NS)
         feed.complete_until_ns = max(presumed_ns, promised_ns or 0, 0)
+
+    def _notice_silence(self) -> None:
+        feed = self.feed
+        expected = self._regular or not (self._has_record or feed.source.waits_for_events())
+        if (
+            expected
+            and feed.reporter.state in ("running", "no_fix")
+            and time.monotonic_ns() - self._heard_ns > _SILENT_S * NS
+        ):
+            if self._has_record or not self._has_data:
+                feed.enter("silent", "its port is open, but no record comes")
+            elif feed.reporter.message == AWAITING_FIX:
+                feed.enter("no_fix", "it sends data, but no fix with a time yet")
+            elif feed.reporter.state == "running":
+                feed.enter("silent", "it sends data that gives no record")
+
+    def _note_state(self, record: Record, now_ns: int) -> None:
+        self._has_record, reporter = True, self.feed.reporter
+        if isinstance(record, Fix):
+            if record.flags and not _NO_FIX.isdisjoint(record.flags):
+                if self._fixed_ns is None or now_ns - self._fixed_ns > _NO_FIX_NS:
+                    what = "no fix" if "no_fix" in record.flags else "no true UTC yet"
+                    self.feed.enter("no_fix", f"the receiver has {what}")
+                return
+            self._fixed_ns = now_ns
+        elif reporter.state == "no_fix":
+            return
+        if reporter.state != "running" or reporter.message:
+            self.feed.enter("running")
 
     def _judged(self, record: Record) -> Record:
         """Marked if it breaks a promise, so that all who read it agree to leave it out."""
@@ -89,13 +125,13 @@ class Device:
 
     def _take(self, chunk: Chunk) -> None:
         now_ns = time.monotonic_ns()
+        self._has_data = self._has_data or bool(chunk.data)
         if chunk.clock_steps != self._clock_steps:
             self._clock_steps = chunk.clock_steps
             if self.feed.source.times_by_arrival():
                 self._take(chunk._replace(data=b"", mark="close"))
         for record in map(self._judged, self.feed.decode(chunk)):
-            if self.feed.reporter.state == "silent":
-                self.feed.enter("running")
+            self._note_state(record, now_ns)
             self.feed.send(record)
             self._regular |= not isinstance(record, Edge)
             if "time_unresolved" not in record.flags:

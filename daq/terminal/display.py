@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from daq.config.station import ACQUIRE, PROCESS
 from daq.figures import as_read, counted
 from daq.results import Result
-from daq.status import gist
+from daq.status import AWAITING_FIX, gist
 from daq.terminal.output import err, out, print_budget, warn
 from drivers.records import Status
 from drivers.source import Health
@@ -46,12 +46,14 @@ class Display:
         changed = not last or (last.state, last.message) != (status.state, status.message)
         if status.final and changed:
             show_counts(status.source, status.sent | status.counters, status.message)
+        elif changed and status.message == AWAITING_FIX:
+            err.print(f"{status.source}: {AWAITING_FIX}")
         elif (
             changed
             and status.state != "connecting"
             and status.source.partition(".")[0] not in (ACQUIRE, PROCESS)
         ):
-            text = noted(f"{status.source}: {status.state}", status.message)
+            text = noted(f"{status.source}: {status.state.replace('_', ' ')}", status.message)
             err.print(text, style="green" if status.state == "running" else "red")
         for message in status.warnings:
             key = status.source, gist(message)

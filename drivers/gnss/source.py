@@ -51,6 +51,9 @@ class GnssSource(LinkedSource, frozen=True, kw_only=True, tag="gnss"):
     def decoder(self, health: Health) -> Decoder:
         return GnssDecoder(self, health)
 
+    def waits_for_events(self) -> bool:
+        return self.messages is not None and set(self.messages) == {"TIM-TM2"}
+
     def times_by_arrival(self) -> bool:
         return False
 

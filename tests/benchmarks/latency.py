@@ -64,7 +64,7 @@ def fixes(folder, broker, seconds):
         station = stack.enter_context(
             running("acquire", folder / "station.toml", "--mqtt", broker.url)
         )
-        station.err.until(lambda line: "meter: running" in line)
+        station.err.until(lambda line: "meter: open" in line)
         pipe = start("gpspipe", "-w", f"127.0.0.1:{port}", stdout=subprocess.PIPE)
         start(
             "mosquitto_pub",

@@ -123,7 +123,7 @@ def test_a_killed_station_leaves_a_recording_and_no_child(trackdaq, tmp_path):
     data = until(sent, 0.3)
     with Terminal(tmp_path / "meter") as meter, running("run", station) as run:
         port = int(re.search(r":(\d+),", run.err.until(lambda line: "publishing" in line))[1])
-        run.err.until(lambda line: "meter: running" in line)
+        run.err.until(lambda line: "meter: open" in line)
         with subscriber(port, "trackdaq/test/meter/#") as inbox:
             meter.write(data)
             inbox.message(kind="fix", seq=29)

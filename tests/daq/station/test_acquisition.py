@@ -1,13 +1,14 @@
 import asyncio
-from contextlib import suppress
+from contextlib import aclosing, suppress
 
 from daq.station import device
-from daq.station.acquisition import acquire
+from daq.station.acquisition import acquire, records
 from daq.station.feed import Feed, Outlet
 from daq.status import Reporter
+from daq.terminal.display import Display
 from drivers.gnss.source import GnssSource
 from drivers.source import Chunk, Source
-from simulators.gnss_wire import nav_pvt
+from simulators.gnss_wire import nav_pvt, sentence
 from simulators.terminal import Terminal
 from tests.track import START_NS
 
@@ -60,6 +61,26 @@ async def test_sources_fail_alone_and_silence_shows(tmp_path, monkeypatch, no_le
         with suppress(asyncio.CancelledError):
             await task
         assert (await reach("good", "stopped")).sent == {"fix": 1}
+
+
+async def test_a_receiver_is_not_called_running_until_it_has_a_fix(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(device, "_SILENT_S", 0.2)
+    display = Display(as_json=False)
+    with Terminal(tmp_path / "port") as terminal:
+        async with aclosing(records(GnssSource(port=str(terminal.path)), "meter")) as stream:
+            for words, data in (
+                ("waiting for a fix", sentence("GNRMC,,V,,,,,,,,,,N")),
+                ("no fix with a time", nav_pvt(START_NS, None, 50)),
+                ("has no fix", nav_pvt(START_NS + 10**9, 1.0, 50, error_s=2)),
+                ("no true UTC", nav_pvt(START_NS + 2 * 10**9, 1.0, 50)),
+            ):
+                async for status in (each async for each in stream if each.kind == "status"):
+                    display.status(status)
+                    if words in status.message:
+                        break
+                assert "running" not in capsys.readouterr().err
+                terminal.write(data)
+            assert await anext(r async for r in stream if getattr(r, "state", "") == "running")
 
 
 async def test_reopening_backs_off(tmp_path, monkeypatch):
