@@ -36,10 +36,17 @@ def _crc_table(polynomial: int, reflected: bool) -> tuple[int, ...]:
 _CRC_16, _CRC_32 = _crc_table(0x1021, False), _crc_table(0xEDB88320, True)
 
 
-def _crc_16(data: bytes) -> int:
+def crc_16(data: bytes) -> int:
     crc = 0
     for byte in data:
         crc = crc << 8 & 0xFFFF ^ _CRC_16[crc >> 8 ^ byte]
+    return crc
+
+
+def crc_32(data: bytes) -> int:
+    crc = 0
+    for byte in data:
+        crc = crc >> 8 ^ _CRC_32[(crc ^ byte) & 0xFF]
     return crc
 
 
@@ -49,7 +56,7 @@ def _week(utc_ns: int) -> tuple[int, int]:
 
 
 def racelogic(header: bytes, fields: bytes) -> bytes:
-    return header + fields + _crc_16(header + fields).to_bytes(2)
+    return header + fields + crc_16(header + fields).to_bytes(2)
 
 
 def _ticks(epoch: Epoch) -> bytes:
@@ -100,7 +107,7 @@ def sbf(number: int, utc_ns: int | None, body: bytes, revision: int = 0) -> byte
     week, of_week_ns = (0xFFFF, 0xFFFF_FFFF * 10**6) if utc_ns is None else _week(utc_ns)
     body += bytes(-(len(body) + 14) % 4)
     rest = struct.pack("<HHIH", number | revision << 13, len(body) + 14, of_week_ns // 10**6, week)
-    return b"$@" + struct.pack("<H", _crc_16(rest + body)) + rest + body
+    return b"$@" + struct.pack("<H", crc_16(rest + body)) + rest + body
 
 
 def pvt_geodetic(epoch: Epoch, clock_bias_s: float = 0.0) -> bytes:
@@ -147,10 +154,7 @@ def novatel(number: int, utc_ns: int | None, body: bytes, short: bool = False) -
     else:
         start = b"\xaa\x44\x12", 28, number, 0, 32, len(body), 0, 100
         log = struct.pack("<3sBHBBHHBBHI8x", *start, 20 if utc_ns is None else 180, *time) + body
-    crc = 0
-    for byte in log:
-        crc = crc >> 8 ^ _CRC_32[(crc ^ byte) & 0xFF]
-    return log + struct.pack("<I", crc)
+    return log + struct.pack("<I", crc_32(log))
 
 
 def bestvel(epoch: Epoch, latency_s: float = 0.0) -> bytes:

@@ -15,7 +15,7 @@ from drivers.motion.handover import LOSS
 from drivers.motion.sensor_time import SensorClock, SensorTime
 from drivers.motion.signals import Decoded, Signals
 from drivers.motion.stamps import ForeignClock, Stamp, in_log, on_arrival
-from drivers.motion.vbox_frames import VboxFrames
+from drivers.motion.vbox_frames import VBOX_REMEDY, VboxFrames
 from drivers.records import Record
 from drivers.source import Chunk, Health
 from drivers.utc import NS
@@ -66,13 +66,15 @@ class CanDecoder:
                     self._health.count(f"{frame.kind}_frames")
                 elif vbox and vbox.takes(frame) and self._reception.bus in (None, frame.bus):
                     stamp = self._stamp(frame, chunk)
-                    fixes += vbox.read(frame, stamp.utc_ns) if stamp else []
+                    fixes += vbox.read(frame, stamp.utc_ns, chunk) if stamp else []
                 elif decoded := decode(frame):
                     self._receive(frame, decoded, chunk)
         if frames:
             self._frames += frames
             self._health.count("frames", frames)
             self._check_bit_rate()
+            if vbox:
+                vbox.check_presence(self._frames)
         records = fixes + self._assembler.take(chunk)
         if chunk.mark == "close":
             self._close()
@@ -150,13 +152,8 @@ class CanDecoder:
             remedy = "Give a candump, ASC, BLF, TRC or MF4 log."
             raise InputError(file, "holds no CAN frame", remedy)
         if file and self._vbox and not self._vbox.fixes:
-            remedy = (
-                "For a VBOX on other identifiers, set 'vbox_id'. For any other device, name a DBC "
-                "file and its signals in a station file (docs/can.md)."
-            )
-            cause = f"is a CAN log with no VBOX's frames at {self._reception.vbox_id:#x}"
-            raise InputError(file, cause, remedy)
-        if file and not self._assembler.samples and not self._vbox:
+            raise InputError(file, f"is a CAN log in which {self._vbox.absence}", VBOX_REMEDY)
+        if file and not (self._assembler.samples or self._vbox):
             counts = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counters.items())
             remedy = "Check that the DBC file is this bus's, and the keys 'bus' and 'j1939'."
             for topic, warning in self._health.warnings.items():

@@ -19,6 +19,7 @@ from drivers.motion.sensor_time import SensorClock
 from drivers.motion.signals import CHECK, OBD, Signals, load_dbc
 from drivers.motion.socketcan import socketcan_chunks
 from drivers.motion.stamps import TICKS_NS, TimeOffset
+from drivers.motion.vbox_frames import FIRST_IDENTIFIER
 from drivers.source import Chunk, Decoder, Health, Source
 from drivers.text import read_text
 from drivers.utc import DAY_NS, NS
@@ -53,6 +54,7 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
     angular_rate: Axes | None = None
     speed: WheelSpeed | None = None
     temperature: Scalar | None = None
+    vbox_id: Annotated[int, msgspec.Meta(ge=0, le=0x1FFF_FFFD)] | None = None  # of its first frame
 
     def __post_init__(self) -> None:
         if bool(self.file) == bool(self.interface) or bool(self.interface) == (
@@ -71,6 +73,8 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
             raise ValueError("'time_zone', 'time_offset_s' and 'bus' are for a 'file' only")
         if self.time_zone is not None:
             time_zone(self.time_zone)
+        if self._vbox_id() is not None and not (self.mapping.tables or self.clock):
+            return
         self.mapping.check()
         if not self.dbc and (self.clock or set(self.mapping.names()) != {OBD}):
             raise ValueError("the key 'dbc' is missing. Name the DBC file that defines the signals")
@@ -91,6 +95,12 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
         source.decoder(Health())  # a wrong name is refused now, and not when frames come
         return source
 
+    def _vbox_id(self) -> int | None:
+        """A source that names no signals at all is a VBOX with the standard identifiers."""
+        if self.vbox_id is None and not (self.dbc or self.mapping.tables):
+            return FIRST_IDENTIFIER
+        return self.vbox_id
+
     def _port(self) -> LinkedSource:
         port, at, baud = str(self.channel).rpartition("@")  # as python-can writes a baud rate
         if at and baud.isdecimal():
@@ -98,7 +108,7 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
         return LinkedSource(port=str(self.channel), baud=self.baud)
 
     def gives(self) -> frozenset[str]:
-        return self.mapping.kinds
+        return self.mapping.kinds if self._vbox_id() is None else self.mapping.kinds | {"fix"}
 
     def decoder(self, health: Health) -> Decoder:
         path = self.dbc or ""
@@ -119,6 +129,7 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
             None if self.bus is None else str(self.bus),
             self.source_address,
             self._sensor_clock(self.clock, signals) if self.clock else None,
+            self._vbox_id(),
         )
         return CanDecoder(reception, signals, assembler, health)
 

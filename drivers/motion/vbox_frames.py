@@ -6,19 +6,25 @@ identifiers, so they are believed only once their time has kept step with the bu
 
 import struct
 
+from drivers.gnss.host_check import HostCheck
 from drivers.gnss.timeline import Timeline
 from drivers.gnss.vbox import SATELLITE_BITS, TICK_NS, Sample, Samples, untraceable
 from drivers.motion.frames import Frame
 from drivers.records import Fix, Record
-from drivers.source import Health
+from drivers.source import Chunk, Health
 from drivers.units import KNOT_MPS
 from drivers.utc import DAY_NS, EARLIEST_NS, NS
 
 FIRST_IDENTIFIER = 0x301
+VBOX_REMEDY = (
+    "For any other device, name its DBC file and signals in a station file (docs/can.md). For a "
+    "VBOX on other identifiers, set 'vbox_id' there."
+)
 
 _TIME_AND_LATITUDE, _SPEED, _HEIGHT = range(3)
 _STEPS_PER_DEGREE = 6e6
 _JITTER_NS = 50_000_000  # of a frame's time, through a serial adapter
+_FRAMES_TO_WARN = 200
 
 
 class VboxFrames:
@@ -31,7 +37,14 @@ class VboxFrames:
         self._height: tuple[float, int] | None = None
         self._period_ns = NS  # the shortest step of its time so far
         self._of_day_ns = 0
+        self._host = HostCheck(health, may_lag=False)
         self.fixes = 0
+        self.absence = f"no VBOX sends fixes from the identifier {first_identifier:#x}"
+
+    def check_presence(self, frames_on_bus: int) -> None:
+        absent = not self._bus and "untimed" not in self._health.warnings
+        warn = absent and frames_on_bus >= _FRAMES_TO_WARN
+        self._health.warn("vbox", f"{self.absence}. {VBOX_REMEDY}" if warn else None)
 
     def takes(self, frame: Frame) -> bool:
         return (
@@ -41,7 +54,7 @@ class VboxFrames:
             and self._bus in (None, frame.bus)
         )
 
-    def read(self, frame: Frame, on_bus_ns: int) -> list[Record]:
+    def read(self, frame: Frame, on_bus_ns: int, chunk: Chunk) -> list[Record]:
         place, data = frame.identifier - self._first, frame.data
         if place == _HEIGHT:  # it follows the speed, so it serves the next epoch
             self._height = int.from_bytes(data[:3], signed=True) / 100, on_bus_ns
@@ -65,7 +78,11 @@ class VboxFrames:
         earlier = [] if self._bus else self._recognise(frame.bus, sample, on_bus_ns)
         if not self._bus:
             return []
-        return [fix for each in (*earlier, (sample, on_bus_ns)) for fix in self._fixes(*each)]
+        fixes = [fix for each in (*earlier, (sample, on_bus_ns)) for fix in self._fixes(*each)]
+        if chunk.arrival_ns is not None:
+            return [self._host.judged(fix, chunk) for fix in fixes]
+        undated = on_bus_ns < EARLIEST_NS
+        return [untraceable(fix) if undated else fix for fix in fixes]
 
     def _sample(self, first: bytes, second: bytes, on_bus_ns: int) -> Sample | None:
         satellites, ticks, latitude = struct.unpack(">B3si", first)
@@ -101,12 +118,11 @@ class VboxFrames:
         self._bus = bus
         return [before]
 
-    def _fixes(self, sample: Sample, on_bus_ns: int) -> list[Record]:
+    def _fixes(self, sample: Sample, on_bus_ns: int) -> list[Fix]:
         if 0 < (step_ns := sample.of_day_ns - self._of_day_ns) < self._period_ns:
             self._period_ns = step_ns
         self._of_day_ns = sample.of_day_ns
         records = self._samples.records(sample, "VBOX", on_bus_ns)
-        fixes: list[Record] = [self._timeline.check(r) for r in records if isinstance(r, Fix)]
+        fixes = [self._timeline.check(r) for r in records if isinstance(r, Fix)]
         self.fixes += len(fixes)
-        undated = on_bus_ns < EARLIEST_NS
-        return list(map(untraceable, fixes)) if undated else fixes
+        return fixes
