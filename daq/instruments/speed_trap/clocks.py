@@ -1,22 +1,13 @@
 """What the clocks of the gates and of the meter add to a pass's budget."""
 
 import math
-from collections.abc import Sequence
 
 from calibration.uncertainty.budget import Term
 from daq.instruments.speed_trap.faults import InvalidPassError
-from drivers.records import Edge, Record, SpeedReading
+from daq.processor.clocks import clock_offset_s as clock_offset_s
+from daq.processor.clocks import same_clock
+from drivers.records import Edge, Record
 from drivers.utc import NS
-
-_SAME_HOST_S = 0.002  # between two drivers that stamp with one host's clock
-
-
-def _same_clock(one: Record, other: Record) -> bool:
-    if one.clock != other.clock:
-        return False
-    if one.clock.startswith("host"):
-        return one.boot == other.boot
-    return one.clock == "gnss" or one.source == other.source
 
 
 def _on_one_host(one: Record, other: Record) -> bool:
@@ -42,7 +33,7 @@ def interval_terms(start: Edge, end: Edge, sensitivity: float) -> list[Term]:
             group="pass",
         )
     ]
-    if _same_clock(start, end):
+    if same_clock(start, end):
         return terms + [
             Term("gate clock rate", rate_s, sensitivity, "s", group="installation")
         ] * bool(rate_s)
@@ -54,12 +45,3 @@ def interval_terms(start: Edge, end: Edge, sensitivity: float) -> list[Term]:
         )
     apart_s = math.hypot(start.u_time_s, end.u_time_s)
     return [*terms, Term("gate clock offset", apart_s, sensitivity, "s", group="installation")]
-
-
-def clock_offset_s(start: Edge, used: Sequence[SpeedReading]) -> float | None:
-    """Standard uncertainty of the meter's clock against the gates'; None if it is not known."""
-    if start.clock.startswith("host") and _same_clock(start, used[0]):
-        return _SAME_HOST_S / math.sqrt(3)
-    if start.u_time_s is None or any(r.u_time_s is None for r in used):
-        return None
-    return math.hypot(start.u_time_s, max(r.u_time_s or 0.0 for r in used))

@@ -2,30 +2,18 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 import msgspec
 
 from calibration.speed.conformity import Requirement
 from calibration.speed.reference import Installation
+from daq.config.gates import Gate as Gate
 from daq.config.instrument import may_give
 from drivers.source import Source
 
 Spread = Annotated[float, msgspec.Meta(ge=0, le=100)]
 Duration = Annotated[float, msgspec.Meta(gt=0, le=600)]
-
-
-class Gate(NamedTuple):
-    source: str
-    line: int | None  # None: any
-
-    @classmethod
-    def parse(cls, text: str) -> "Gate":
-        source, colon, line = (part.strip() for part in text.partition(":"))
-        number = line.upper().removeprefix("C")  # a timer's channels are printed as C0, C1
-        if colon and not (number.isascii() and number.isdigit()):
-            raise ValueError(f"the gate {text!r} is not of the form 'source' or 'source:line'")
-        return cls(source, int(number) if colon else None)
 
 
 class SpeedTrapSettings(Installation, frozen=True, kw_only=True):
@@ -68,10 +56,5 @@ class SpeedTrapSettings(Installation, frozen=True, kw_only=True):
         if self.flag_delay_s is not None and not may_give(sources[self.meter], "edge"):
             raise ValueError(f"the meter {self.meter!r} has no event input for flags")
         for gate in map(Gate.parse, self.gates):
-            source = sources[gate.source]
-            if not may_give(source, "edge"):
-                raise ValueError(f"the gate {gate.source!r} gives no edges")
-            lines = getattr(source, "lines", ())
-            if lines and gate.line not in (None, *lines):
-                raise ValueError(f"line {gate.line} is not among the 'lines' of {gate.source!r}")
+            gate.check(sources)
         return self
