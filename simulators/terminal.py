@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import random
 import termios
 import time
 import tty
@@ -51,14 +52,18 @@ class Terminal:
             os.close(end)
         self._ends = None
 
-    def write(self, data: bytes) -> None:
-        """Like a real line, it loses what nobody reads."""
+    def write(self, data: bytes, baud: int | None = None) -> None:
+        """Like a real line, it loses what nobody reads, and gives noise at another `baud`."""
+        if baud and not self.runs_at(baud):
+            data = random.Random(data).randbytes(len(data))
         written = 0
         with suppress(BlockingIOError):
             written = os.write(self.plug(), data)
         self.overrun_bytes += len(data) - written
 
-    async def play(self, transmissions: Iterable[Transmission], start_ns: int) -> None:
+    async def play(
+        self, transmissions: Iterable[Transmission], start_ns: int, baud: int | None = None
+    ) -> None:
         """Their times count from `start_ns`, on the host's clock."""
         start_s = time.monotonic() + (start_ns - time.time_ns()) / 1e9
         for time_s, data in transmissions:
@@ -66,4 +71,4 @@ class Terminal:
             if data is None:
                 self.unplug()
             else:
-                self.write(data)
+                self.write(data, baud)

@@ -75,8 +75,6 @@ def ground_receiver(
 ) -> Iterator[Transmission]:
     """The log of a receiver that is set up already: each epoch a fix, if wanted, and its edges."""
     pin = EventInput(switches, gate, start_ns, faults)
-    if "lost_edges" in faults:
-        yield Transmission(0, pin.message())
     for epoch in count():
         time_s, data = epoch / rate_hz, b""
         if fixes:

@@ -80,13 +80,10 @@ class UbloxLine:
             if self._plugged:
                 loop.remove_reader(self.terminal.plug())
 
-    def _understood_at(self, baud: int) -> bool:
-        return self.receiver.port == USB or self.terminal.runs_at(baud)
-
     def _listen(self) -> None:
         with suppress(BlockingIOError):
             data = os.read(self.terminal.plug(), 4096)
-            if self._understood_at(self.receiver.baud):
+            if self.receiver.port == USB or self.terminal.runs_at(self.receiver.baud):
                 for answer in self.receiver.receive(data, self._pin.message()):
                     loop = asyncio.get_running_loop()
                     loop.call_later(answer.after_s, self._send, answer.data, 0.0)
@@ -159,6 +156,5 @@ class UbloxLine:
         while self._outbox and self._outbox[0][0] <= time.monotonic():
             _, piece, baud = self._outbox.popleft()
             if self._plugged:
-                understood = self._understood_at(baud)
-                self.terminal.write(piece if understood else self._rng.bytes(len(piece)))
+                self.terminal.write(piece, None if self.receiver.port == USB else baud)
         return self._outbox[0][0] if self._outbox else float("inf")

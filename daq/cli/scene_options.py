@@ -6,8 +6,16 @@ import typer
 
 Scene = Annotated[str, typer.Argument(help="track, road or rig.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same errors and noise.")]
-Rate = Annotated[float, typer.Option(min=1, max=100, help="The track's meter's rate.")]
-Protocol = Annotated[str, typer.Option(help="What that meter sends: ubx or nmea.")]
+Rate = Annotated[
+    float | None,
+    typer.Option(min=1, max=100, help="The track's meter's rate: 100, or a u-blox's highest."),
+]
+Protocol = Annotated[
+    str | None, typer.Option(help="What that meter sends: sbf, vbox, novatel, nmea or ubx.")
+]
+Generation = Annotated[
+    str, typer.Option("--ublox", help="The u-blox receivers' generation: M8, M9, F9, M10 or F10.")
+]
 Gates = Annotated[str, typer.Option(help="What stamps the gates: tm2 or alge.")]
 Faults = Annotated[
     list[str] | None,

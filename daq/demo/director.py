@@ -13,6 +13,7 @@ from pathlib import Path
 import msgspec
 
 from daq.demo import SCENES
+from daq.demo.meter import GENERATIONS, PROTOCOLS
 from daq.demo.options import Options
 from daq.demo.stage import Stage
 from daq.demo.track import FAULTS
@@ -21,12 +22,14 @@ from drivers.errors import InputError, suggest, unwritable
 
 MARK = "# Written by trackdaq for its virtual instruments. It works while they run.\n"
 _SECOND_NS = 1_000_000_000
+_SETUP_S = 10.0
 
 
 def _check(options: Options) -> None:
     for what, name, choices in (
         ("scene", options.scene, SCENES),
-        ("--protocol", options.protocol, ("ubx", "nmea")),
+        ("--protocol", options.protocol or "ubx", PROTOCOLS),
+        ("--ublox", options.ublox, GENERATIONS),
         ("--gates", options.gates, ("tm2", "alge")),
         *(("--fault", fault, FAULTS) for fault in options.faults or ()),
     ):
@@ -41,6 +44,7 @@ async def direct(
     station_file: Path,
     ready: Callable[[], Awaitable[object]],
     stop: asyncio.Event,
+    awaits_setup: bool = False,
 ) -> None:
     """Writes the station file, waits for `ready`, and plays until `stop`."""
     _check(options)
@@ -59,12 +63,24 @@ async def direct(
 
         async def play() -> None:
             await ready()
+            if awaits_setup:
+                await _until_prepared(stage)
             # A receiver's epochs lie on whole tenths of a second.
             start_ns = (time.time_ns() // (_SECOND_NS // 10) + 2) * (_SECOND_NS // 10)
             await asyncio.gather(*(job(start_ns) for job in stage.jobs))
             await stop.wait()
 
-        await children.until(stop, play())
+        async def serve_and_play() -> None:
+            await asyncio.gather(play(), *(serve() for serve in stage.services))
+
+        await children.until(stop, serve_and_play())
+
+
+async def _until_prepared(stage: Stage) -> None:
+    start_s = time.monotonic()
+    while stage.waited_s < _SETUP_S and not all(prepared() for prepared in stage.prepared):
+        await asyncio.sleep(0.02)
+        stage.waited_s = time.monotonic() - start_s
 
 
 def _write(path: Path, text: str) -> None:
@@ -86,7 +102,8 @@ async def _as_child(options: Options, station_file: Path) -> None:
         print("ready", flush=True)
         await go.wait()
 
-    await direct(options, station_file, ready, children.stop_event(on_end_of_input=True))
+    stop = children.stop_event(on_end_of_input=True)
+    await direct(options, station_file, ready, stop, awaits_setup=True)
 
 
 if __name__ == "__main__":

@@ -8,9 +8,10 @@ class Options:
     scene: str
     seed: int
     seconds: float | None
-    rate_hz: float
-    protocol: str
+    rate_hz: float | None
+    protocol: str | None
     gates: str
     faults: list[str] | None
     play: str | None
     traffic: str | None
+    ublox: str = "M9"

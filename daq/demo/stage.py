@@ -25,6 +25,11 @@ class Stage:
     stack: AsyncExitStack  # closed when the scene ends
     # Each is called with the UTC of time 0, once the station listens, and runs until cancelled.
     jobs: list[Callable[[int], Awaitable[None]]] = field(default_factory=list)
+    # These run from the start, and take commands while the scene waits for time 0.
+    services: list[Callable[[], Awaitable[None]]] = field(default_factory=list)
+    # In a demo, time 0 waits until each of these says that the station has set its instrument up.
+    prepared: list[Callable[[], bool]] = field(default_factory=list)
+    waited_s: float = 0.0
     limits: Limits = field(default_factory=Limits)
 
     def rng(self, name: str) -> np.random.Generator:
@@ -37,8 +42,13 @@ class Stage:
             [kmh / KMH_PER_MPS for kmh in _SPEEDS_KMH], self.limits.distance_m, self.rng("drive")
         )
 
-    def serial(self, name: str, transmissions: Callable[[int], Iterable[Transmission]]) -> str:
+    def serial(
+        self,
+        name: str,
+        transmissions: Callable[[int], Iterable[Transmission]],
+        baud: int | None = None,
+    ) -> str:
         """Plug in an instrument, whose output depends on the UTC of time 0. Returns its port."""
         terminal = self.stack.enter_context(Terminal(self.folder / name))
-        self.jobs.append(lambda start_ns: terminal.play(transmissions(start_ns), start_ns))
+        self.jobs.append(lambda start_ns: terminal.play(transmissions(start_ns), start_ns, baud))
         return str(terminal.path)

@@ -6,22 +6,22 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
+from daq.demo.meter import meter, source_table, ublox
 from daq.demo.stage import Stage
-from daq.figures import KMH_PER_MPS
 from drivers.errors import InputError
 from drivers.text import read_text
-from simulators import gates, nmea_log, receiver, timers
+from simulators import gates, nmea_log, receiver, timers, ublox_line
 from simulators.gates import Switch, Trap
-from simulators.receiver import Receiver
-from simulators.terminal import Transmission
 from simulators.trajectory import Trajectory
+from simulators.ublox_line import UbloxLine
 
-FAULTS = receiver.FAULTS | gates.FAULTS | timers.FAULTS
+FAULTS = receiver.FAULTS | gates.FAULTS | timers.FAULTS | ublox_line.FAULTS
 
+_FAULTS_OF_EVERY_RECEIVER = "midnight", "leap_second", "week_rollover", "restart"
+_GATE_HZ = 20
 _AXLES_M = (0.0, 2.7)
 _PLAYED_EVERY_M = 60.0
 _LOG_LIMIT_BYTES = 200 << 20
@@ -38,38 +38,35 @@ def part(stage: Stage) -> str:
             for at_m in np.arange(15, drive.lap_m - _PLAYED_EVERY_M, _PLAYED_EVERY_M).tolist()
         ]
         port = stage.serial("meter", lambda _: log.transmissions)
+        tables = source_table("meter", "gnss", port=port, baud=921600)
     else:
         (drive, entries_m), log_start_ns = stage.shuttle, None
         entries = [(at_m, (-1) ** number) for number, at_m in enumerate(entries_m)]
-        protocol: Literal["ubx", "nmea"] = "nmea" if options.protocol == "nmea" else "ubx"
-        meter = Receiver(options.rate_hz, protocol, bias_mps=0.2 / KMH_PER_MPS, latency_s=0.01)
-        port = stage.serial(
-            "meter",
-            lambda start_ns: meter.transmissions(drive, start_ns, stage.rng("meter"), faults),
-        )
-    tables = _source("meter", "gnss", port) + "baud = 921600\n"
+        tables = meter(stage, drive)
 
     def switches() -> Iterator[Switch]:
         # A pass that the end would cut short is not begun.
         end_s = drive.period_s if options.play else math.inf
-        end_s = min(end_s, (options.seconds or math.inf) - _RESULT_S)
+        end_s = min(end_s, (options.seconds or math.inf) - stage.waited_s - _RESULT_S)
         return gates.spoil(
             takewhile(lambda s: s[-1].time_s < end_s, _passes(stage, drive, entries)), faults
         )
 
-    def ground(gate: int, start_ns: int) -> Iterator[Transmission]:
-        return timers.ground_receiver(switches(), gate, log_start_ns or start_ns, 20.0, faults)
+    def start_gate(gate: int, line: UbloxLine, start_ns: int) -> None:
+        pin = timers.EventInput(switches(), gate, log_start_ns or start_ns, faults)
+        line.start(start_ns, pin=pin, calls_it_ns=log_start_ns)
 
     if options.gates == "alge":
         port = stage.serial(
-            "timer", lambda start_ns: timers.alge_timer(switches(), start_ns, faults)
+            "timer", lambda start_ns: timers.alge_timer(switches(), start_ns, faults), 9600
         )
-        tables += _source("timer", "alge", port) + "sync_accuracy_s = 0.001\n"
+        tables += source_table("timer", "alge", port=port, sync_accuracy_s=0.001)
         names = ["timer:0", "timer:1"]
     else:
-        names = ["gate_a", "gate_b"]
+        names, messages = ["gate_a", "gate_b"], ["NAV-PVT", "TIM-TM2"]
+        shared = [fault for fault in faults if fault in _FAULTS_OF_EVERY_RECEIVER]
         for gate, name in enumerate(names):
-            tables += _source(name, "gnss", stage.serial(name, partial(ground, gate)))
+            tables += ublox(stage, name, _GATE_HZ, messages, shared, partial(start_gate, gate))
     limits = "".join(f"{key} = {value}\n" for key, value in stage.limits._asdict().items())
     return f'{tables}\n[speed_traps.main]\nmeter = "meter"\ngates = {json.dumps(names)}\n{limits}'
 
@@ -82,12 +79,6 @@ def _passes(
     for lap in count() if entries else ():
         for entry_m, direction in entries:
             yield trap.switches(drive, lap * drive.lap_m + entry_m, direction, _AXLES_M, rng)
-
-
-def _source(name: str, driver: str, port: str) -> str:
-    return (
-        f'\n[sources.{name}]\ndriver = "{driver}"\nport = {json.dumps(port, ensure_ascii=False)}\n'
-    )
 
 
 def _read_log(path: Path) -> nmea_log.PlayedLog:

@@ -152,7 +152,7 @@ class Track:
             sent = Receiver(100).transmissions(self._drive, start_ns, np.random.default_rng(seed))
             yield islice(sent, 100 * seconds)
         for gate in range(2):
-            yield islice(ground_receiver(switches, gate, start_ns, GATE_HZ), 1 + GATE_HZ * seconds)
+            yield islice(ground_receiver(switches, gate, start_ns, GATE_HZ), GATE_HZ * seconds)
         yield map(self._frame, range(SAMPLE_HZ * seconds))
 
     def _frame(self, number):

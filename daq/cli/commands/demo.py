@@ -34,15 +34,16 @@ def command(
     mqtt: BrokerOption = None,
     dashboard: DashboardOption = None,
     seed: option.Seed = 1,
-    rate_hz: option.Rate = 100.0,
-    protocol: option.Protocol = "ubx",
+    rate_hz: option.Rate = None,
+    protocol: option.Protocol = None,
     gates: option.Gates = "tm2",
     faults: option.Faults = None,
     play: option.Play = None,
     traffic: option.Traffic = None,
+    ublox: option.Generation = "M9",
 ) -> None:
     """Run a simulated track or road through the real drivers, broker and processor."""
-    options = Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
+    options = Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic, ublox)
 
     async def main(station_file: Path) -> None:
         stop = children.stop_event()

@@ -18,15 +18,16 @@ def command(
     out: Annotated[Path, typer.Option(help="The station file to write.")] = Path("simulated.toml"),
     seconds: SecondsOption = None,
     seed: option.Seed = 1,
-    rate_hz: option.Rate = 100.0,
-    protocol: option.Protocol = "ubx",
+    rate_hz: option.Rate = None,
+    protocol: option.Protocol = None,
     gates: option.Gates = "tm2",
     faults: option.Faults = None,
     play: option.Play = None,
     traffic: option.Traffic = None,
+    ublox: option.Generation = "M9",
 ) -> None:
     """Run the virtual instruments alone, and write a station file for them."""
-    options = Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic)
+    options = Options(scene, seed, seconds, rate_hz, protocol, gates, faults, play, traffic, ublox)
 
     async def main() -> None:
         stop = children.stop_event()
