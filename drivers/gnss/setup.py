@@ -11,8 +11,7 @@ from collections.abc import AsyncGenerator, Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from drivers.gnss import dialogue
-from drivers.gnss.dialogue import PORT, Dialogue, ubx_frame
+from drivers.gnss.dialogue import ANSWER_S, PORT, Dialogue, ubx_frame
 from drivers.links import Link
 from drivers.source import Chunk, Health
 
@@ -173,7 +172,7 @@ class Setup:
         for command in commands * 2:
             self._link.write(ubx_frame(*command))
             await talk.wait(_SWITCH_S + 0.03 * 9600 / old, keep=False)
-            if self._link.set_baud(new) and await talk.makes_sense(dialogue.ANSWER_S, poll=True):
+            if self._link.set_baud(new) and await talk.makes_sense(ANSWER_S, poll=True):
                 return
             self._link.set_baud(old)
 
