@@ -157,8 +157,8 @@ class Pulse:
         self._seen: deque[tuple[_Stamped, int]] = deque(maxlen=_PULSES)  # and by the oscillator
         self.fault: str | None = None
 
-    def reading(self, messages: Reading) -> Reading | None:
-        """Call it about once a second. None at first, and whenever there is a `fault`."""
+    def reading(self, messages: Reading | None) -> Reading | None:
+        """Call it about once a second. None at first, without messages, and with a `fault`."""
         try:
             latest = _latest_pulse(self._device, self._edge)
         except OSError as error:
@@ -176,7 +176,7 @@ class Pulse:
             now_ns, oscillator_ns = kernel_clock.both_ns()
             self._seen.append((latest, latest.at_ns - now_ns + oscillator_ns))
         self.fault = self._wrong_period()
-        if self.fault or len(self._seen) < 2:
+        if self.fault or len(self._seen) < 2 or messages is None:
             return None
         return _on_the_second(latest.at_ns, self._accuracy_s, messages)
 

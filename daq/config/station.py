@@ -48,6 +48,7 @@ class ClockSettings(msgspec.Struct, frozen=True, kw_only=True):
     chrony: str | None = None  # chronyd's command socket or host:port, if not the usual one
     pps: str | None = None  # a receiver's pulse, as /dev/pps0
     pps_accuracy_s: Annotated[float, msgspec.Meta(gt=0, le=0.1)] = 0.001
+    pps_edge: Literal["auto", "assert", "clear"] = "auto"  # the one that begins the second
 
 
 @dataclass(frozen=True)
