@@ -4,6 +4,7 @@ import math
 from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from statistics import fmean, median
 from typing import Any
 
@@ -39,13 +40,15 @@ class Lane:
         site: Site,
         rate_hz: float,
         full_scale: tuple[float, float] | None = None,
+        channel_delay_s: float = 0.0,
     ) -> None:
+        """A multiplexed converter takes each channel `channel_delay_s` after the one before."""
         if not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
             raise DataError(
                 f"a lane cannot be weighed at {rate_hz:g} samples a second. "
                 f"Sample at {RATES_HZ[0]:g} to {RATES_HZ[1]:g} Hz."
             )
-        self._site, self._rate_hz = site, rate_hz
+        self._site, self._rate_hz, self._channel_delay_s = site, rate_hz, channel_delay_s
         self._framer = Framer(site.channels, rate_hz, full_scale)
         self._detector = Detector(site.strips, self._framer, site.threshold_counts)
         self._matcher = Matcher(site, self._detector.blind)
@@ -116,7 +119,10 @@ class Lane:
                 self._temperatures.append((start_s + 0.5, readings))
         for spans in (*self._detector.blind, *self._occupied, self._gaps):
             spans.forget(start_s - _MEMORY_S)
-        return self._detector.feed(frame)
+        pulses = self._detector.feed(frame)
+        if delay_s := self._channel_delay_s:
+            return [replace(p, time_s=p.time_s + delay_s * site.channels[p.strip]) for p in pulses]
+        return pulses
 
     def _advance(self, pulses: list[Pulse], horizon_s: float) -> list[Vehicle]:
         tracks, strays = self._matcher.feed(pulses, horizon_s)

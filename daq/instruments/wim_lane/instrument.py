@@ -74,7 +74,7 @@ class WimLane:
         self._first_scan = block.first_scan
         self._anchors.clear()
         with located(where):
-            return Lane(site, block.nominal_rate_hz, block.full_scale)
+            return Lane(site, block.nominal_rate_hz, block.full_scale, block.channel_delay_s)
 
     def _end(self, doubtful_s: float = 0.0, whole_record: bool = False) -> list[Result]:
         lane, self._lane = self._lane, None

@@ -58,6 +58,14 @@ def test_an_offset_against_utc_enters_the_time_alone():
     assert sharp.u_time_s < 0.01 and vague.u_time_s == pytest.approx(0.4, abs=0.001)
 
 
+def test_a_multiplexed_converter_takes_its_channels_one_after_another():
+    """A strip that is sampled 0.4 ms late looks as if it lay 8 mm nearer."""
+    frames = np.split(Road(Layout((0.0, 2.992)), [TRUCK]).read(25_000), 250)
+    [ignored], [allowed] = weigh(chunks(frames)), weigh(chunks(frames), channel_delay_s=4e-4)
+    assert ignored.speed.value == pytest.approx(20.053, abs=0.01)
+    assert allowed.speed.value == pytest.approx(20.0, abs=0.01)
+
+
 def test_a_lost_sample():
     stream = chunks()
     stream[110] = stream[110]._replace(data=stream[110].data[:200] + stream[110].data[202:])
