@@ -90,6 +90,7 @@ class Gates(Generic[Stamp]):
     _unsettled: list[tuple[Crossing[Stamp], Crossing[Stamp]]] = field(default_factory=list)
     _unseen: dict[int, Place] = field(default_factory=dict)
     _sees_releases: bool = False
+    _cleared: dict[int, Place] = field(default_factory=dict)  # releases outside any crossing
 
     @property
     def idle(self) -> bool:
@@ -102,7 +103,11 @@ class Gates(Generic[Stamp]):
             self._extend(crossing, now, lost)
             return pairings
         unseen = self._unseen.pop(gate, None)
-        lost += bool(unseen and now.seconds_since(unseen) < _AXLE_GAP_S)
+        if unseen and now.seconds_since(unseen) < _AXLE_GAP_S:
+            lost += 1
+        cleared = self._cleared.pop(gate, None)
+        if cleared and now.seconds_since(cleared) < _BOUNCE_S:  # so it was broken before, unseen
+            lost += 1
         crossing = self._latest[gate] = Crossing(gate, stamp, now, now, lost)
         start, self._open = self._open, crossing
         if start and (self.shared or start.gate != gate):
@@ -117,8 +122,10 @@ class Gates(Generic[Stamp]):
         crossing = self._latest.get(gate)
         if crossing:
             crossing.released_ns = now.utc_ns
-        if lost and (not crossing or crossing.over):  # a vehicle is here whose front went unseen
-            self._unseen[gate] = now
+        if not crossing or crossing.over:
+            self._cleared[gate] = now
+            if lost:  # a vehicle is here whose front went unseen
+                self._unseen[gate] = now
 
     def advance(self, now: Place) -> list[Pairing[Stamp]]:
         for crossing in self._latest.values():

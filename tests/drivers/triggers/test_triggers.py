@@ -138,6 +138,18 @@ def test_a_pass_is_right_or_invalid_however_the_kernel_reads_its_edges(tmp_path,
     assert not valid or abs(result.v_ref.value - 25) < result.v_ref.U
 
 
+@pytest.mark.parametrize("first_events", [(), (b"%d 0 0 1\n",)], ids=["clean", "misread"])
+def test_the_first_pass_of_a_file_that_gives_no_levels(tmp_path, first_events):
+    drive = steady(25, 12)
+    path = write_station(tmp_path, drive, drive_through(drive, [(100, 1)]), 12, timer="gpio")
+    events = [
+        line for line in (tmp_path / "cells").read_bytes().splitlines(True) if b"l" not in line
+    ]
+    early = [event % (int(events[0].split()[0]) - 2_000_000) for event in first_events]
+    (tmp_path / "cells").write_bytes(b"".join(early + events))
+    assert [result.valid for result in results_of(path)] == [not first_events]
+
+
 async def test_gpio_names_a_missing_chip(tmp_path):
     with pytest.raises(OSError, match=r"cannot take lines \[3\] of .*chip"):
         await anext(GpioSource(chip=str(tmp_path / "chip"), lines=(3,)).stream(Health()))
