@@ -44,9 +44,9 @@ def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[
     status = seen.status
     if not status or status.state not in ("running", "silent"):
         message = status.message if status else ""
-        yield Finding(
-            name, "failed", message or "it did not open in time", _port_remedy(feed.source, message)
-        )
+        found, _, remedy = message.partition(". ")  # a driver that knows the remedy gives it
+        remedy = f"{remedy.rstrip('.')}." if remedy else _port_remedy(feed.source, message)
+        yield Finding(name, "failed", found or "it did not open in time", remedy)
         return
     for key, warning in feed.health.warnings.items():
         found, _, remedy = warning.partition(". ")

@@ -68,9 +68,9 @@ def _explained(name: str, error: OSError) -> str:
     if error.errno == errno.ENETDOWN:
         return f"{name} is down. Bring it up: ip link set {name} up type can bitrate 500000"
     if error.errno == errno.ENODEV:
-        return f"there is no CAN interface {name}"
+        return f"there is no CAN interface {name}. Plug it in; 'ip link' lists those that there are"
     if error.errno == errno.EAFNOSUPPORT:
-        return f"cannot open {name}: this kernel has no CAN support, or has not loaded can_raw"
+        return f"cannot open {name}: the kernel has no CAN support. Run: modprobe can_raw"
     return f"cannot read {name}: {error.strerror or error}"
 
 
