@@ -30,6 +30,8 @@ TRAP = {
     "trigger_offset_m": 0.005,
     "response_delay_spread_s": 550e-6,
     "response_jitter_s": 25e-6,
+    "grade_percent": 0.0,
+    "meter_latency_limit_s": 0.0,
 }
 
 

@@ -17,6 +17,7 @@ from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory, wobble_mps
 
 START_NS = 1_748_779_200_000_000_000  # 2025-06-01T12:00:00Z
+LEVEL_AND_PROMPT = {"grade_percent": 0.0, "meter_latency_limit_s": 0.05}
 QUIET = {"white_mps": 0.0, "correlated_mps": 0.0}
 
 
@@ -49,7 +50,7 @@ def write_station(
         (folder / name).write_bytes(data)
         text += f'[sources.{name}]\ndriver = "{driver}"\nfile = "{name}"\n'
         text += "date = 2025-06-01\nsync_accuracy_s = 0.001\n" * (driver == "alge")
-    keys = {"meter": "meter", "gates": names, **Limits()._asdict(), **trap}
+    keys = {"meter": "meter", "gates": names, **Limits()._asdict(), **LEVEL_AND_PROMPT, **trap}
     text += "[speed_traps.main]\n"
     text += "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items() if v is not None)
     (folder / "station.toml").write_text(text)

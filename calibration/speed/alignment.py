@@ -14,9 +14,9 @@ from scipy.special import stdtrit
 
 from calibration.arrays import Floats
 from calibration.speed.trace import Trace
-from calibration.uncertainty.budget import Quantity, Term, combine
+from calibration.uncertainty.budget import Quantity, Term, combine, coverage_factor
 from calibration.uncertainty.correlation import Correlation
-from calibration.uncertainty.long_run import lagged_products, mean_variance
+from calibration.uncertainty.long_run import MeanVariance, lagged_products, mean_variance
 from calibration.uncertainty.series import describe, series_mean
 from calibration.uncertainty.variogram import VariogramFit
 
@@ -25,6 +25,8 @@ _SEARCH_STEP_S = 0.25
 _SEARCH_POINTS = 2000
 _NEIGHBOURS_S = 0.5
 _LEAST_PAIRS = 10
+_PARTS = 10
+_LEAST_DOF = 3.0
 _CHANCE = 1e-5  # that noise passes for shared motion; small, as the search tries many lags
 
 
@@ -186,11 +188,43 @@ def _shows_lag(pairs: _Pairs) -> bool:
     return _agree(left[:, 0], left[:, 1])
 
 
+def _equations(pairs: _Pairs, with_offset: bool, with_lag: bool) -> tuple[Floats, Floats]:
+    """The instruments and the regressors, a row for each of scale, offset and lag."""
+    ones, used = np.ones_like(pairs.level), [True, with_offset, with_lag]
+    return (
+        np.array([pairs.level, ones, pairs.slope])[used],
+        np.array([pairs.reference, ones, -pairs.other_slope])[used],
+    )
+
+
+def _by_parts(pairs: _Pairs, with_offset: bool, with_lag: bool) -> list[MeanVariance]:
+    """Each estimate's variance, from leaving out one part of the drive at a time (a jackknife).
+
+    A real meter's lag and scale differ a little from one manoeuvre to the next, and a short log
+    has few manoeuvres. So the degrees of freedom count only the parts that carry the estimate.
+    """
+    instruments, regressors = _equations(pairs, with_offset, with_lag)
+    _, weights, residuals = _solve(pairs, with_offset, with_lag)
+    parts = np.array_split(np.arange(len(residuals)), _PARTS)
+    whole = instruments @ regressors.T
+    shifts = [
+        np.linalg.lstsq(
+            whole - instruments[:, part] @ regressors[:, part].T,
+            instruments[:, part] @ residuals[part],
+        )[0]
+        for part in parts
+    ]
+    carried = np.array([(weights[:, part] ** 2).sum(axis=1) for part in parts]) + 1e-100
+    counts = carried.sum(axis=0) ** 2 / (carried**2).sum(axis=0)
+    return [
+        MeanVariance(float(variance), max(float(count) - len(whole), _LEAST_DOF))
+        for variance, count in zip((_PARTS - 1) * np.var(shifts, axis=0), counts, strict=True)
+    ]
+
+
 def _solve(pairs: _Pairs, with_offset: bool, with_lag: bool) -> tuple[Floats, Floats, Floats]:
     """The scale, offset and step in lag; each one's weights on the epochs; and the residuals."""
-    ones, used = np.ones_like(pairs.level), [True, with_offset, with_lag]
-    instruments = np.array([pairs.level, ones, pairs.slope])[used]
-    regressors = np.array([pairs.reference, ones, -pairs.other_slope])[used]
+    instruments, regressors = _equations(pairs, with_offset, with_lag)
     weights = np.linalg.lstsq(instruments @ regressors.T, instruments)[0]
     estimates = weights @ pairs.meter
     return estimates, weights, pairs.meter - estimates @ regressors
@@ -214,13 +248,20 @@ def _result(
     if np.ptp(residuals) > 1e-12:
         noise = describe(residuals, series_mean(residuals))[1]
 
+    by_parts = _by_parts(pairs, with_offset, lag_s is not None)
+
     def stated(row: int, value: float, unit: str, bias: float) -> Quantity:
         scatter = mean_variance(n * weights[row] * residuals, fitted=len(weights) - 1)
         # That allows for noise that grows in manoeuvres, but it is too small if they are few.
         products = lagged_products(weights[row], n - 1)
         steady = noise.sill * (2 * products @ noise.correlation.at(np.arange(n)) - products[0])
+        scatter = max(
+            replace(scatter, variance=max(scatter.variance, steady)),
+            by_parts[row],
+            key=lambda each: each.variance * coverage_factor(each.dof) ** 2,
+        )
         terms = (
-            Term("scatter", math.sqrt(max(scatter.variance, steady)), dof=scatter.dof),
+            Term("scatter", math.sqrt(scatter.variance), dof=scatter.dof),
             Term("correlated noise", abs(bias) / math.sqrt(12)),
         )
         return combine(value + bias / 2, unit, terms).quantity

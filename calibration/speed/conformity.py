@@ -49,12 +49,17 @@ class Decision:
 
 
 def decide(error: Evaluation, speed_mps: float, requirement: Requirement) -> Decision:
-    """With a guard band, an error within U of a limit, on either side, is inconclusive."""
+    """With a guard band, an error within U of a limit, on either side, is inconclusive.
+
+    By neither rule can a meter pass on an interval that is wider than the limits are apart.
+    """
     lower, upper = requirement.limits_mps(speed_mps)
     value, u = error.quantity.value, max(error.quantity.u, 1e-300)
     band = error.quantity.U if requirement.rule == "guard_band" else 0.0
     margin = min(value - lower, upper - value)
     verdict: Verdict = "pass" if margin >= band else "fail" if margin < -band else "inconclusive"
+    if verdict == "pass" and upper - lower < 2 * error.quantity.U:
+        verdict = "inconclusive"
     within = stdtr(error.dof, (upper - value) / u) - stdtr(error.dof, (lower - value) / u)
     rule = _RULES[requirement.rule]
     return Decision(verdict, requirement.specification, rule, lower, upper, float(within))

@@ -1,35 +1,38 @@
 """A speed meter's noise, learnt from its own readings while the vehicle moves.
 
-Third differences remove the speed, the acceleration and the jerk. Their variance at several lags
-separates white noise (the same at every lag), correlated noise (rising, then level) and what is
-left of the motion (rising steeply). A short record fits many such mixtures, so all are kept, each
-with its likelihood; how far they disagree becomes the degrees of freedom.
+Third differences remove the speed, the acceleration and the jerk. They are taken where the driving
+is calm, and pooled over the passes. Their variance at several lags separates white noise (the same
+at every lag), correlated noise (rising, then level) and what is left of the motion (rising
+steeply). A short record fits many such mixtures, so all are kept, each with its likelihood; how
+far they disagree becomes the degrees of freedom.
 
 Noise that is slower than the vehicle's own changes of speed cannot be told from them. That part
 is the meter's error at the time, which the pass is there to measure.
 """
 
 import math
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import erf
 
 from calibration.arrays import Floats
-from calibration.uncertainty.budget import COVERAGE, coverage_factor
+from calibration.speed.differences import Differences, Grid
+from calibration.uncertainty.budget import coverage_factor
+from calibration.uncertainty.mixture import log_spread, mixture_half_width
 
 LEAST_READINGS = 12
+_POOLED_PASSES = 30
+_MOST_DOF = 200.0  # at one lag, since real noise only resembles the model
+_LEVEL_SPREAD = 0.2  # how the logarithm of the noise's variance varies from pass to pass
 _CORRELATION_TIMES_S = np.geomspace(0.02, 2, 9)
 _CORRELATED_OVER_WHITE = np.array([0, *np.geomspace(0.01, 1000, 36)])  # of variances
 _MOTION_OVER_NOISE = np.geomspace(0.01, 1000, 21)  # at the longest lag
 _MOTION_POWERS = (4, 6)  # of the lag: for abrupt driving and for smooth
-_SLOW_S = 0.3  # between readings; then a driver's wobble needs fifth differences to remove it
-_LONGEST_LAG_S = 2.0
 _NEGLIGIBLE = 1e-7
 _LEAST_DOF = 10.0
 _STEEP = 8.0  # from one lag to its double: the motion has taken over
-_OUTLIER = 3.5  # standard deviations: a gear change or a multipath spike is not the noise
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class Noise:
         variance, none = np.full((1, 1), deviation_mps**2), np.zeros((1, 1))
         white, correlated = (none, variance) if correlation_time_s else (variance, none)
         return cls(np.array([correlation_time_s or 1.0]), white, correlated, np.ones((1, 1)))
+
+    @property
+    def flicker_variance(self) -> float:
+        """That part of a reading's variance which is likely to be new in each."""
+        return float((self.probabilities * self.white_variances).sum())
 
     def of_sum(self, times_s: Floats, weights: Floats) -> tuple[float, float]:
         """The standard uncertainty of a weighted sum of readings, the root of w'Cw, and its dof."""
@@ -66,74 +74,74 @@ class Noise:
         variances, probabilities = variances[likely], self.probabilities[likely]
         if not variances.all():
             return 0.0, math.inf
-        # The logarithm of a variance with nu degrees of freedom has a variance of about 2 / nu.
-        logs = np.log(variances)
-        logs -= probabilities @ logs
-        spread = float(probabilities @ logs**2) + 2 / self.dof
+        spread = log_spread(variances, probabilities) + 2 / self.dof
         if not spread:
             return math.sqrt(variances.max()), math.inf
         # Student's t with very few degrees of freedom has far longer tails than the mixture.
         # So u is set to give the mixture's own 95 % interval.
         deviations, dof = np.sqrt(variances), max(2 / spread, _LEAST_DOF)
-        expanded = _half_width(deviations, probabilities) * coverage_factor(self.dof)
+        expanded = mixture_half_width(deviations, probabilities) * coverage_factor(self.dof)
         return expanded / coverage_factor() / coverage_factor(dof), dof
 
 
-def _half_width(deviations: Floats, probabilities: Floats) -> float:
-    """Of a mixture of normal distributions, by Newton's method.
+class NoisePool:
+    """Learns one meter's noise from the readings around each of its passes in turn."""
 
-    The coverage is concave in the half-width, and by Jensen's inequality it is also at most that
-    of the harmonic mean deviation. So the search starts below the answer, and only rises.
-    """
-    scales = 1 / deviations / math.sqrt(2)
-    weighted = probabilities * scales
-    half_width = step = coverage_factor() / math.sqrt(2) / float(weighted.sum())
-    while step > 1e-5 * half_width:  # what then remains is about the square of that
-        reach = half_width * scales
-        slope = 2 / math.sqrt(math.pi) * (weighted @ np.exp(-reach * reach))
-        step = float((COVERAGE - probabilities @ erf(reach)) / slope)
-        half_width += step
-    return half_width
+    def __init__(self) -> None:
+        self._period_s = math.nan
+        self._sums: defaultdict[int, deque[tuple[float, int]]] = defaultdict(_recent_passes)
+
+    def learn(
+        self, times_s: Floats, speeds_mps: Floats, new_from_s: float, near_from_s: float
+    ) -> Noise | None:
+        """The noise from `near_from_s` on; None if there are too few readings at a steady rate.
+
+        The readings before `new_from_s` were given before.
+        """
+        if len(times_s) < LEAST_READINGS:
+            return None
+        grid = Grid(times_s, speeds_mps)
+        if not math.isclose(grid.period_s, self._period_s, rel_tol=0.2):
+            self._period_s, new_from_s = grid.period_s, -math.inf
+            self._sums.clear()
+        lags: list[tuple[float, float, float]] = []  # length, variance, degrees of freedom
+        level = 1.0
+        for each in grid.differences():
+            self._sums[each.lag].append(each.calm_sum(new_from_s))
+            total, count = map(sum, zip(*self._sums[each.lag], strict=True))
+            if count < each.needed:
+                total, count = each.calmest_sum()
+            elif not lags:
+                level = _local_level(each, near_from_s, total / count)
+            if count < each.needed:
+                break
+            lags.append((each.lag * grid.period_s, total / count, min(each.dof(count), _MOST_DOF)))
+            if len(lags) > 1 and lags[-1][1] > _STEEP * lags[-2][1]:
+                break
+        if not lags:
+            return None
+        lags_s, variances, dofs = np.array(lags).T
+        if variances.min() < 1e-20:
+            return Noise.stated(0.0)
+        return _weigh(lags_s, level * variances, dofs, grid.order)
+
+
+def _recent_passes() -> deque[tuple[float, int]]:
+    return deque(maxlen=_POOLED_PASSES)
+
+
+def _local_level(shortest: Differences, from_s: float, pooled: float) -> float:
+    """The variance near this pass over the pooled one, as far as that is more than chance."""
+    total, count = shortest.calm_sum(from_s)
+    if not (count and pooled):
+        return 1.0
+    trust = _LEVEL_SPREAD / (_LEVEL_SPREAD + 2 / shortest.dof(count))
+    return 1 + trust * (total / count / pooled - 1)
 
 
 def estimate_noise(times_s: Floats, speeds_mps: Floats) -> Noise | None:
-    """None if there are too few readings at a steady rate."""
-    if len(times_s) < LEAST_READINGS:
-        return None
-    period_s = float(np.median(np.diff(times_s)))
-    steps = np.clip(np.rint(np.diff(times_s) / period_s), 0, 5).astype(int)
-    slots = np.concatenate(([0], np.cumsum(steps)))
-    grid = np.full(slots[-1] + 1, np.nan)
-    grid[slots] = speeds_mps
-    grid[slots[1:][steps == 5]] = np.nan  # a long gap is shortened, so nothing may span it
-    lags: list[tuple[float, float, float]] = []  # length, variance, degrees of freedom
-    lag, order = 1, 3 if period_s < _SLOW_S else 5
-    while lag <= max(_LONGEST_LAG_S / period_s, 2) and order * lag < len(grid):
-        differences = grid
-        for _ in range(order):
-            differences = differences[lag:] - differences[:-lag]
-        squares = differences[~np.isnan(differences)] ** 2
-        if len(squares) < (LEAST_READINGS - order) * lag**0.8:
-            break
-        lags.append(
-            (lag * period_s, _clipped_mean(squares), len(squares) / (0.6 * order + lag / 2))
-        )
-        if len(lags) > 1 and lags[-1][1] > _STEEP * lags[-2][1]:
-            break
-        lag *= 2
-    if not lags:
-        return None
-    lags_s, variances, dofs = np.array(lags).T
-    return _weigh(lags_s, variances, dofs, order) if variances.min() > 1e-20 else Noise.stated(0.0)
-
-
-def _clipped_mean(squares: Floats) -> float:
-    kept = squares
-    for _ in range(5):
-        count, kept = len(kept), squares[squares <= _OUTLIER**2 * kept.sum() / len(kept)]
-        if len(kept) == count:
-            break
-    return float(kept.sum()) / len(kept)
+    """From one stretch of readings. None if there are too few at a steady rate."""
+    return NoisePool().learn(times_s, speeds_mps, -math.inf, -math.inf)
 
 
 def _weigh(lags_s: Floats, variances: Floats, dofs: Floats, order: int) -> Noise:

@@ -23,6 +23,8 @@ Length = Annotated[float, msgspec.Meta(ge=0, le=1000)]
 Angle = Annotated[float, msgspec.Meta(ge=0, le=20)]
 Delay = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Ratio = Annotated[float, msgspec.Meta(ge=0, le=0.1)]
+Grade = Annotated[float, msgspec.Meta(ge=-40, le=40)]
+Latency = Annotated[float, msgspec.Meta(ge=0, le=10)]
 
 _ROOT_3, _ROOT_12 = math.sqrt(3), math.sqrt(12)
 _TWO_GATES = math.sqrt(2 / 3)  # the difference of two errors, each anywhere within +-1
@@ -35,6 +37,9 @@ _CAUTIOUS = {
     "lateral_offset_m": 6.0,
     "beam_half_width_m": 0.02,
     "response_delay_spread_s": 600e-6,
+    # These are not in the paper. They are limits, of either sign.
+    "grade_percent": 5.0,
+    "meter_latency_limit_s": 0.5,
 }
 
 
@@ -49,6 +54,10 @@ class Installation(msgspec.Struct, frozen=True, kw_only=True):
     lateral_offset_m: Length | None = None  # from the surveyed line to the vehicle
     beam_half_width_m: Length | None = None  # each gate
     response_delay_spread_s: Delay | None = None  # full width, each gate
+    grade_percent: Grade | None = None  # of the road between the gates, of either sign
+    grade_accuracy_percent: Annotated[float, msgspec.Meta(ge=0, le=10)] = 0.1  # +- limit
+    meter_follows_road: bool | None = None  # true of a wheel; a GNSS speed is horizontal
+    meter_latency_limit_s: Latency | None = None  # +- limit, for when it cannot be fitted
     # Refinements, which are in the budget only when given.
     distance_calibration_u_m: Length = 0.0  # from the survey instrument's certificate
     distance_scale_accuracy: Ratio = 0.0  # +- limit

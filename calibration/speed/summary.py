@@ -5,22 +5,37 @@ weighted sum of the passes' errors, so each term of their budgets carries throug
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import fdtrc
 
 from calibration.arrays import Floats
 from calibration.speed.conformity import Decision, Requirement, Verdict, decide
-from calibration.uncertainty.budget import BudgetLine, Quantity, Term
+from calibration.speed.meter import RESOLUTION
+from calibration.speed.rounding import shared_variance
+from calibration.speed.steady import UNFITTED_LATENCY
+from calibration.uncertainty.budget import BudgetLine, Evaluation, Quantity, Term
 from calibration.uncertainty.repeats import Fit, Packed, Repeats
 
+LEAST_PASSES = 3  # at a speed point, for a verdict
 _REVERSING = "direction"  # the group of the terms that change sign with the direction of travel
 _POINT_WIDTH_MPS, _POINT_WIDTH = 5 / 3.6, 0.06  # a speed point spans the larger of these
 _LEAST_ACCELERATION_MPS2 = 0.1  # spread among the passes, for a latency
 _MOST_DILUTION = 0.1  # the share of that spread's variance that may be noise
+# A variance goes with these powers of the speed if it comes from counting a wheel's pulses,
+# from white noise, from an error of distance and from an error of time.
+_SCATTER_POWERS = (-1, 1, 2, 4)
+_ROUGH_POINT = 8.0  # or one point alone may have this many times the others' variance
+_MOST_ROUGH_POINTS = 12
+_AMPLE_DOF = 10
+_PLAINLY = 0.01  # the chance of seeing so large a difference where there is none
+_ROUNDING_DOF = 20.0  # the dither is only an estimate, so the passes' scatter may lower it
+
+Group = NDArray[np.intp]
 
 
 class Observation(NamedTuple):
@@ -32,6 +47,9 @@ class Observation(NamedTuple):
     terms: Packed
     acceleration_mps2: float = 0.0
     u_acceleration_mps2: float = 0.0
+    step_mps: float = 0.0  # of the meter's readings
+    undithered: float = 0.0  # the share of the rounding's variance that stays in this pass
+    grade_percent: float | None = None  # by the meter's heights, in the forward direction
 
 
 @dataclass(frozen=True)
@@ -39,11 +57,13 @@ class SpeedPoint:
     speed_mps: float  # the mean reference speed
     forward: int
     reverse: int
-    error: Quantity  # at a steady speed, if the latency is known
+    error: Quantity  # at a steady speed
     repeatability_mps: float | None  # the deviation of passes in one direction
     half_difference_mps: float | None  # forward less reverse: the gates' own fixed offset
-    conformity: Decision | None
+    conformity: Decision | None  # None without a requirement, or with too few passes
     budget: tuple[BudgetLine, ...]
+    acceleration_mps2: float | None = None  # the mean, by the meter
+    unexplained_mps: float = 0.0  # the deviation of one pass beyond what its budget predicts
 
 
 @dataclass(frozen=True)
@@ -61,50 +81,136 @@ class MeterSummary:
 class _Latency:
     weights: Floats
     dilution: Term
+    quantity: Quantity
 
 
 def summarise(
     passes: Sequence[Observation], requirement: Requirement | None = None
 ) -> MeterSummary:
-    repeats = _repeats(passes)
-    speeds = np.array([one.speed_mps for one in passes], dtype=np.float64)
-    forward = np.array([one.forward for one in passes])
-    accelerations = np.array([one.acceleration_mps2 for one in passes])
-    groups = _speed_points(speeds)
-    columns = [np.ones_like(speeds), *([speeds] if len(groups) > 1 else [])]
-    dilution = _dilution(passes, [*columns, forward.astype(np.float64)], accelerations)
-    if dilution is not None:
-        columns.append(-accelerations)
-    fit = repeats.fit(np.column_stack(columns), cancel=[_REVERSING])
-
-    latency = offset = scale = lagging = None
-    if dilution is not None:
-        # Noise in the accelerations shrinks the fitted latency by up to this share of it.
-        u_s = abs(float(fit.weights[-1] @ repeats.values)) * dilution / math.sqrt(3)
-        lagging = _Latency(fit.weights[-1], Term("acceleration noise", u_s, 1.0, "s"))
-        latency = repeats.state(lagging.weights, "s", fit, [lagging.dilution]).quantity
-    if len(groups) > 1:
-        offset = repeats.state(fit.weights[0], "m/s", fit).quantity
-        slope = repeats.state(fit.weights[1], "1", fit).quantity
+    series = _Series(passes)
+    latency = series.fit_latency()
+    if latency:
+        series.correct(latency)
+    offset = scale = None
+    pooled = series.pooled_scatter()
+    if len(series.groups) > 1:
+        line = series.fit(series.line, cancel=[_REVERSING])
+        offset = series.state(line.weights[0], "m/s", line).quantity
+        slope = series.state(line.weights[1], "1", line).quantity
         scale = replace(slope, value=1 + slope.value)
-    points = tuple(
-        _point(repeats, group, speeds, forward, accelerations, lagging, fit, requirement)
-        for group in groups
-    )
-    verdicts = {point.conformity.verdict for point in points if point.conformity}
-    worst_first: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
-    verdict = next((word for word in worst_first if word in verdicts), None)
-    return MeterSummary(points, offset, scale, latency, verdict)
+        if not pooled.dof and line.dof > 1:  # the points have no repeats, so the line must show it
+            pooled = line
+    points = tuple(_point(series, group, pooled, requirement) for group in series.groups)
+    verdicts = {point.conformity.verdict if point.conformity else None for point in points}
+    worst_first: tuple[Verdict | None, ...] = ("fail", "inconclusive", None, "pass")
+    verdict = next(word for word in worst_first if word in verdicts)
+    return MeterSummary(points, offset, scale, latency.quantity if latency else None, verdict)
 
 
-def _repeats(passes: Sequence[Observation]) -> Repeats:
-    repeats = Repeats.of([one.error_mps for one in passes], [one.terms for one in passes])
-    reversing = [term.group == _REVERSING for term in repeats.terms]
-    repeats.contributions[reversing] *= [1 if one.forward else -1 for one in passes]
-    return repeats
+class _Series:
+    """The passes in columns. Its errors are at steady speed once a latency has been applied."""
+
+    def __init__(self, passes: Sequence[Observation]) -> None:
+        self._passes = passes
+        self.speeds = np.array([one.speed_mps for one in passes], dtype=np.float64)
+        self.forward = np.array([one.forward for one in passes])
+        self.accelerations = np.array([one.acceleration_mps2 for one in passes])
+        self.groups = _speed_points(self.speeds)
+        self._points = np.zeros((len(passes), len(self.groups)))
+        for index, group in enumerate(self.groups):
+            self._points[group, index] = 1
+        self.line = np.vander(self.speeds, min(len(self.groups), 2), increasing=True)
+        self._latency: _Latency | None = None
+
+        repeats = Repeats.of([one.error_mps for one in passes], [one.terms for one in passes])
+        reversing = [term.group == _REVERSING for term in repeats.terms]
+        repeats.contributions[reversing] *= np.where(self.forward, 1, -1)
+        self._rounding = np.array([self._shared_rounding(group) for group in self.groups])
+        self._measured = _less_rounding(repeats, self._points @ self._rounding)
+        self.errors = self._measured.values
+
+    def fit(self, design: Floats, cancel: Collection[str] = ()) -> Fit:
+        patterns = [self.speeds**power for power in _SCATTER_POWERS]
+        if 1 < len(self.groups) <= _MOST_ROUGH_POINTS:
+            patterns += list(1 + (_ROUGH_POINT - 1) * self._points.T)
+        if self._latency:  # it takes up one degree of freedom here too
+            design = np.column_stack([design, self.accelerations])
+        return self._measured.fit(design, cancel, patterns)
+
+    def pooled_scatter(self) -> Fit:
+        """The scatter within the points, but not a difference between the two directions.
+
+        Fitting that difference at each point uses up passes. So where they are few, it is held to
+        its budget, unless the passes plainly say otherwise.
+        """
+        cells = np.hstack([self._points * way[:, None] for way in (self.forward, ~self.forward)])
+        free = self.fit(cells[:, cells.any(axis=0)])
+        if free.dof >= _AMPLE_DOF or not free.residual_sd:
+            return free
+        held = self.fit(self._points, [_REVERSING])
+        if held.dof <= free.dof or not held.residual_sd:
+            return free
+        gained = held.dof - free.dof
+        ratio = (held.dof * (held.residual_sd / free.residual_sd) ** 2 - free.dof) / gained
+        return free if fdtrc(gained, free.dof, max(ratio, 0)) < _PLAINLY else held
+
+    def unexplained_mps(self, group: Group, fit: Fit) -> float:
+        if not fit.scatter:
+            return 0.0
+        surplus = fit.scatter.variances - self._measured.fresh_variances
+        return math.sqrt(max(float(surplus[group].mean()), 0.0))
+
+    def state(self, weights: Floats, unit: str, fit: Fit) -> Evaluation:
+        """A weighted sum of the errors."""
+        more = []
+        if self._latency:
+            acceleration_mps2 = float(weights @ self.accelerations)
+            weights = weights + acceleration_mps2 * self._latency.weights
+            more.append(replace(self._latency.dilution, sensitivity=acceleration_mps2))
+        if self._rounding.any():
+            u = math.sqrt(self._rounding @ (weights @ self._points) ** 2)
+            more.append(Term("undithered rounding", u, 1.0, unit, group="point"))
+        return self._measured.state(weights, unit, fit, more)
+
+    def fit_latency(self) -> _Latency | None:
+        """From the passes within each point if they allow it, since that assumes no line."""
+        for design in self._points, self.line:
+            dilution = _dilution(self._passes, [*design.T, 1.0 * self.forward], self.accelerations)
+            if dilution is None:
+                continue
+            self._measured = self._measured.without(UNFITTED_LATENCY)
+            fit = self.fit(np.column_stack([design, -self.accelerations]), [_REVERSING])
+            weights = fit.weights[-1]
+            # Noise in the accelerations shrinks the fitted latency by up to this share of it.
+            u_s = abs(float(weights @ self.errors)) * dilution / math.sqrt(3)
+            shrinkage = Term("acceleration noise", u_s, 1.0, "s")
+            stated = self._measured.state(weights, "s", fit, [shrinkage])
+            return _Latency(weights, shrinkage, stated.quantity)
+        return None
+
+    def correct(self, latency: _Latency) -> None:
+        self._latency = latency
+        self.errors = self._measured.values + latency.quantity.value * self.accelerations
+
+    def _shared_rounding(self, group: Group) -> float:
+        """The variance of the rounding error that all passes of one point have in common."""
+        passes = [self._passes[index] for index in group]
+        deviations = [one.step_mps * math.sqrt(one.undithered / 12) for one in passes]
+        step_mps = max(one.step_mps for one in passes)
+        return shared_variance(self.speeds[group], np.array(deviations), step_mps)
 
 
-def _speed_points(speeds: Floats) -> list[NDArray[np.intp]]:
+def _less_rounding(repeats: Repeats, shared: Floats) -> Repeats:
+    """Takes out of each pass's own rounding the variance that it shares with the others."""
+    terms, contributions = list(repeats.terms), repeats.contributions.copy()
+    for row, term in enumerate(terms):
+        if term.name == RESOLUTION:
+            contributions[row] = np.sqrt(np.maximum(contributions[row] ** 2 - shared, 0))
+            terms[row] = replace(term, dof=_ROUNDING_DOF)
+    return replace(repeats, terms=tuple(terms), contributions=contributions)
+
+
+def _speed_points(speeds: Floats) -> list[Group]:
     """A set of passes that spans too much is cut at its widest gap, and so on."""
     pending, groups = [np.argsort(speeds, kind="stable")], []
     while pending:
@@ -132,38 +238,27 @@ def _dilution(
 
 
 def _point(
-    repeats: Repeats,
-    group: NDArray[np.intp],
-    speeds: Floats,
-    forward: NDArray[np.bool_],
-    accelerations: Floats,
-    latency: _Latency | None,
-    whole: Fit,
-    requirement: Requirement | None,
+    series: _Series, group: Group, scatter: Fit, requirement: Requirement | None
 ) -> SpeedPoint:
     """Each direction counts for half, however many passes it has, so that fixed offsets cancel."""
-    ways = np.column_stack([way for way in (forward[group], ~forward[group]) if way.any()])
-    means = (ways / ways.sum(axis=0)).T
-    local, weights, more = repeats.select(group), np.zeros_like(speeds), []
+    forward, errors = series.forward[group], series.errors[group]
+    ways = np.array([way for way in (forward, ~forward) if way.any()])
+    means = ways / ways.sum(axis=1, keepdims=True)
+    weights = np.zeros_like(series.speeds)
     weights[group] = means.mean(axis=0)
-    speed_mps = float(weights @ speeds)
-    if latency:
-        late_s = float(latency.weights @ repeats.values)
-        local = replace(local, values=local.values + late_s * accelerations[group])
-        acceleration_mps2 = float(weights @ accelerations)
-        weights += acceleration_mps2 * latency.weights
-        more.append(replace(latency.dilution, sensitivity=acceleration_mps2))
-    scatter = local.fit(ways.astype(np.float64))
-    # A point with no repeats of its own takes its scatter from the fit to all the passes.
-    error = repeats.state(weights, "m/s", scatter if scatter.dof or whole.dof < 2 else whole, more)
-    by_way = means @ local.values
+    speed_mps, by_way = float(weights @ series.speeds), means @ errors
+    residuals, dof = errors - by_way @ ways, len(group) - len(ways)
+    error = series.state(weights, "m/s", scatter)
+    judged = requirement if len(group) >= LEAST_PASSES else None
     return SpeedPoint(
         speed_mps=speed_mps,
-        forward=int(forward[group].sum()),
-        reverse=int((~forward[group]).sum()),
+        forward=int(forward.sum()),
+        reverse=int((~forward).sum()),
         error=error.quantity,
-        repeatability_mps=scatter.residual_sd,
+        repeatability_mps=math.sqrt(residuals @ residuals / dof) if dof else None,
         half_difference_mps=float(by_way[0] - by_way[1]) / 2 if len(by_way) == 2 else None,
-        conformity=decide(error, speed_mps, requirement) if requirement else None,
+        conformity=decide(error, speed_mps, judged) if judged else None,
         budget=error.budget,
+        acceleration_mps2=float(weights @ series.accelerations),
+        unexplained_mps=series.unexplained_mps(group, scatter),
     )

@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
+from calibration.speed.summary import SpeedPoint
 from daq.cli.options import FAILED_CHECK, IgnoreChecksums, JsonFlag
 from daq.figures import KMH_PER_MPS, show, show_kmh
+from daq.instruments.speed_trap.doubts import DOUBTS
 from daq.instruments.speed_trap.results import Calibration, Pass
 from daq.instruments.speed_trap.sealed import results_by_start
 from daq.terminal.display import Display
@@ -39,7 +41,7 @@ def command(
     sealed = (
         GnssSource(file=str(log.absolute()), ignore_checksums=ignore_checksums) if log else None
     )
-    display, verdicts, reason = Display(as_json), [], "no vehicle passed both gates"
+    display, accepted, reason = Display(as_json), [], "no vehicle passed both gates"
     for name, results in results_by_start(path, sealed, settings, trap, record):
         finals: list[Calibration] = []
         for result in results:
@@ -56,39 +58,22 @@ def command(
                 display.result(final)
             else:
                 _print(final)
-            verdicts.append(final.verdict)
-    if not verdicts:
+            accepted.append(final.verdict == "pass" or not final.specification)
+    if not accepted:
         remedy = "Check that the meter's data cover the time of the passes, in UTC."
         raise InputError(path, f"has no valid pass ({reason})", remedy)
-    if set(verdicts) - {None, "pass"}:
+    if not all(accepted):
         raise typer.Exit(FAILED_CHECK)
 
 
 def _print(result: Calibration) -> None:
+    headings = ["speed, km/h", "passes", "m/s²", "mean error", "repeatability"]
+    if result.specification:
+        headings += ["limits", "verdict"]
     out.print()
     print_table(
-        ("speed, km/h", "passes", "mean error", "repeatability", "limits", "verdict")[
-            : 6 if result.verdict else 4
-        ],
-        (
-            (
-                f"{point.speed_mps * KMH_PER_MPS:.1f}",
-                f"{point.forward} + {point.reverse}",
-                show(point.error, KMH_PER_MPS, "", "+"),
-                ""
-                if point.repeatability_mps is None
-                else f"{point.repeatability_mps * KMH_PER_MPS:.2g}",
-                *(
-                    (
-                        f"{c.lower_mps * KMH_PER_MPS:.3g} to {c.upper_mps * KMH_PER_MPS:.3g}",
-                        c.verdict,
-                    )
-                    if (c := point.conformity)
-                    else ()
-                ),
-            )
-            for point in result.points
-        ),
+        headings,
+        (_row(point)[: len(headings)] for point in result.points),
         f"{result.source}: {result.passes} passes, in km/h at 95 %",
     )
     if result.offset and result.scale:
@@ -96,11 +81,39 @@ def _print(result: Calibration) -> None:
         out.print(f"Scale    {show(result.scale, unit='')}")
     if result.latency:
         out.print(f"Latency  {show(result.latency, 1000, 'ms')}; the errors are for steady speed")
-    if decision := result.points[0].conformity:
-        out.print(
-            f"Verdict  {result.verdict}, against {decision.specification}, by {decision.rule}"
-        )
-    if result.flags:
-        warn(f"some passes are flagged: {', '.join(result.flags)}.")
+    else:
+        out.print("Latency  not fitted; its limit times each point's acceleration is in the budget")
+    if result.specification:
+        rules = [f", by {p.conformity.rule}" for p in result.points if p.conformity] or [""]
+        out.print(f"Verdict  {result.verdict or 'none'}, against {result.specification}{rules[0]}")
+    _warn_of_flags(result)
     if result.invalid_passes or result.dropped_passes:
         warn(f"left out: {result.invalid_passes} invalid passes, {result.dropped_passes} old ones.")
+
+
+def _row(point: SpeedPoint) -> list[str]:
+    scatter_mps, decision = point.repeatability_mps, point.conformity
+    row = [
+        f"{point.speed_mps * KMH_PER_MPS:.1f}",
+        f"{point.forward} + {point.reverse}",
+        f"{round(point.acceleration_mps2 or 0.0, 2) + 0.0:+.2f}",
+        show(point.error, KMH_PER_MPS, "", "+"),
+        "" if scatter_mps is None else f"{scatter_mps * KMH_PER_MPS:.2g}",
+    ]
+    if not decision:
+        return [*row, "", "none"]
+    lower_kmh, upper_kmh = decision.lower_mps * KMH_PER_MPS, decision.upper_mps * KMH_PER_MPS
+    return [*row, f"{lower_kmh:.3g} to {upper_kmh:.3g}", decision.verdict]
+
+
+def _warn_of_flags(result: Calibration) -> None:
+    lines = [line for point in result.points for line in point.budget]
+    for flag in result.flags:
+        if flag in DOUBTS:
+            warn(f"{DOUBTS[flag]}.")
+        elif flag == "assumed_terms":
+            names = sorted({line.name for line in lines if line.assumed and line.share > 0.001})
+            listed = f" ({', '.join(names)})" if names else ""
+            warn(f"assumed terms{listed} widen the intervals. State them in the station file.")
+        else:
+            warn(f"some passes are flagged {flag}.")

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from calibration.speed.noise import Noise
-from calibration.speed.planning import RATES_HZ, Campaign, Plan, plans
+from calibration.speed.planning import RATES_HZ, STEADY_MPS2, Campaign, Plan, plans
 from calibration.speed.reference import Installation
+from calibration.speed.summary import LEAST_PASSES
 from daq.cli.options import FAILED_CHECK, JsonFlag, Method, finite
 from daq.config.station import load_station
 from daq.config.toml import convert
@@ -63,13 +64,19 @@ def command(
         Path | None, typer.Option(help="A folder for the paper's sweeps and random studies.")
     ] = None,
     as_json: JsonFlag = False,
+    acceleration_mps2: Annotated[
+        float,
+        typer.Option(min=-20, max=20, callback=finite, help="The passes' mean, for the latency."),
+    ] = STEADY_MPS2,
 ) -> None:
     """The gate distance, rate and passes needed for a target uncertainty. Exits 1 if none do."""
     keys: dict[str, object] = {}
+    least_passes = 1
     noise_mps = None if noise_kmh is None else noise_kmh / KMH_PER_MPS
     if station:
         _, given = choose_trap(load_station(station), trap, station)
         keys = {key: getattr(given, key) for key in Installation.__struct_fields__}
+        least_passes = LEAST_PASSES if given.conformity else 1
         noise_mps = given.meter_noise_mps if noise_mps is None else noise_mps
         correlation_s = given.meter_correlation_s if correlation_s is None else correlation_s
     keys |= {"distance_m": _LONGEST_M} | dict(map(_setting, setting or ()))
@@ -84,9 +91,11 @@ def command(
         rates_hz=(rate_hz,) if rate_hz else RATES_HZ,
         both_ways=not one_way,
         published=method is Method.PUBLISHED,
+        acceleration_mps2=acceleration_mps2,
     )
     options = plans(campaign, target_kmh / KMH_PER_MPS)
-    chosen = next((plan for plan in options if plan.reaches_target), options[-1])
+    enough = (plan for plan in options if plan.reaches_target and plan.passes >= least_passes)
+    chosen = next(enough, options[-1])
     figures = []
     if plot:
         from daq.instruments.speed_trap.plots import draw_studies
@@ -108,6 +117,8 @@ def command(
 
 def _setting(text: str) -> tuple[str, float]:
     key, _, value = text.partition("=")
+    if value.strip() in ("true", "false"):
+        return key.strip(), value.strip() == "true"
     try:
         return key.strip(), float(value)
     except ValueError as error:
@@ -147,10 +158,8 @@ def _print(campaign: Campaign, chosen: Plan, options: list[Plan], target_kmh: fl
         f"Shortest base for U ≤ {target_kmh:g} km/h at {campaign.speed_mps * KMH_PER_MPS:g} km/h",
     )
     ways = " both ways" if campaign.both_ways and chosen.passes > 1 else ""
-    layout = (
-        f"{chosen.passes} pass{'es' * (chosen.passes > 1)}{ways} over {chosen.distance_m:g} m, "
-        f"with the meter at {chosen.rate_hz:g} Hz"
-    )
+    passes = "1 pass" if chosen.passes == 1 else f"{chosen.passes} passes"
+    layout = f"{passes}{ways} over {chosen.distance_m:g} m, with the meter at {chosen.rate_hz:g} Hz"
     print_budget(
         chosen.budget,
         "km/h",
@@ -160,6 +169,8 @@ def _print(campaign: Campaign, chosen: Plan, options: list[Plan], target_kmh: fl
     )
     if chosen.reaches_target:
         out.print(f"Drive {layout}. Dominant: {', '.join(_dominant(chosen))}.")
+        if chosen.passes < LEAST_PASSES:
+            out.print(f"A verdict on the meter needs at least {LEAST_PASSES} passes.")
     elif chosen.fix_spacing_m > chosen.distance_m:
         out.print(f"Fixes are {chosen.fix_spacing_m:.3g} m apart. Raise the rate or the distance.")
     else:

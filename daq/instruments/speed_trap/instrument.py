@@ -90,8 +90,11 @@ class SpeedTrap:
             flagged = self._flags.place(pairing, pairing.end)
             pairing, unflagged = flagged or pairing, not flagged
             trap = msgspec.structs.replace(trap, clock_offset_s=trap.flag_delay_s)
-        history = (MeterLog() if unflagged else log).around(pairing.start.stamp.utc_ns)
-        one = evaluate(trap, pairing, history)
+        start_ns = pairing.start.stamp.utc_ns
+        if unflagged:
+            log = MeterLog()
+        history = log.around(start_ns) if pairing.fault else log.learn_around(start_ns)
+        one = evaluate(trap, pairing, history, self._gatherer.unexplained_mps)
         one = whole_seconds.judged(one, trap.meter, pairing.start.stamp, history.readings)
         if unflagged:
             reason = f"{trap.meter} has no start and stop flags that match the gates' interval"

@@ -1,22 +1,24 @@
-"""A meter's recent readings, and the noise that is learnt from those around one pass."""
+"""A meter's recent readings, and the noise and step that are learnt from them."""
 
 import math
 from array import array
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.speed.noise import Noise, estimate_noise
-from drivers.records import SpeedReading
+from calibration.speed.meter import Window
+from calibration.speed.noise import Noise, NoisePool
+from calibration.speed.rounding import round_step, step_shown
+from drivers.records import Fix, SpeedReading
 from drivers.utc import NS
 
 _KEPT_READINGS = 60_000  # the longest pass, at 100 Hz
 _NOISE_READINGS, _NOISE_NS = 3000, 120 * NS  # the noise is learnt from whichever is less
+_NEAR_S = 10.0  # before a pass: from here on, the noise counts as that of the pass
 _LEAD_NS = 9 * NS // 2  # before a pass: the longest gap, and the furthest that flags can move it
 
 
@@ -27,10 +29,26 @@ class MeterHistory:
     times_s: Floats
     speeds_mps: Floats
     readings: Sequence[SpeedReading]  # usable or not, from a few seconds before the pass
+    noise: Noise | None = None
+    step_mps: float = 0.0  # in which the readings move
 
-    @cached_property
-    def noise(self) -> Noise | None:
-        return estimate_noise(self.times_s, self.speeds_mps)
+    @property
+    def of_fixes(self) -> bool:
+        return any(isinstance(reading, Fix) for reading in self.readings[-1:])
+
+    @property
+    def period_s(self) -> float:
+        return float(np.median(np.diff(self.times_s)))
+
+    def cover(self, elapsed_s: float) -> tuple[int, int]:
+        """The indices of the last reading before the pass and of the first after it."""
+        first = int(np.searchsorted(self.times_s, 0, side="right")) - 1
+        return first, int(np.searchsorted(self.times_s, elapsed_s))
+
+    def window(self, elapsed_s: float) -> Window:
+        first, last = self.cover(elapsed_s)
+        span = slice(max(first - 1, 0), last + 2)
+        return Window(self.times_s[span], self.speeds_mps[span], elapsed_s)
 
     def usable(self, first: int, last: int) -> list[SpeedReading]:
         """The readings behind these indices of `times_s`."""
@@ -45,6 +63,7 @@ class MeterLog:
     def __init__(self) -> None:
         self._times_ns, self._speeds_mps = array("q"), array("d")
         self._readings: deque[SpeedReading] = deque(maxlen=_KEPT_READINGS)
+        self._pool, self._learnt_ns, self._step_mps = NoisePool(), 0, 0.0
 
     def add(self, reading: SpeedReading) -> None:
         speed_mps = reading.speed_mps if reading.usable else None
@@ -74,6 +93,20 @@ class MeterLog:
         latest = np.diff(times_ns, append=-1) != 0  # of several readings at one time
         readings = list(self._readings)[of_pass - count + len(self._readings) :]
         return MeterHistory((times_ns[latest] - start_ns) / NS, speeds_mps[latest], readings)
+
+    def learn_around(self, start_ns: int) -> MeterHistory:
+        """The same, with the meter's noise and step from these readings and earlier passes'."""
+        history = self.around(start_ns)
+        times_s, speeds_mps = history.times_s, history.speeds_mps
+        if not len(times_s):
+            return history
+        noise = self._pool.learn(times_s, speeds_mps, (self._learnt_ns - start_ns) / NS, -_NEAR_S)
+        self._learnt_ns = self._times_ns[-1]
+        digits = [r.speed_resolution_mps for r in history.readings if r.speed_resolution_mps]
+        digit_mps = min(digits, default=0.0)
+        self._step_mps = step_shown(speeds_mps, digit_mps) or self._step_mps
+        step_mps = max(self._step_mps, digit_mps or round_step(speeds_mps))
+        return replace(history, noise=noise, step_mps=step_mps)
 
     def _keep(self, count: int) -> None:
         del self._times_ns[:-count], self._speeds_mps[:-count]

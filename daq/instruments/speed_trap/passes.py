@@ -1,17 +1,18 @@
 """One pairing of gate triggers, and the meter's readings around it, to a `pass`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from calibration.arrays import Floats
-from calibration.speed.meter import Window, meter_terms
+from calibration.speed.grade import for_grade
+from calibration.speed.meter import RESOLUTION, meter_terms
 from calibration.speed.noise import Noise
 from calibration.speed.pairing import Pairing
 from calibration.speed.reference import published_terms, reference_terms, synchronisation_term
-from calibration.uncertainty.budget import Term, combine
+from calibration.uncertainty.budget import BudgetLine, Term, combine
 from daq.instruments.speed_trap.clocks import clock_offset_s, interval_terms
 from daq.instruments.speed_trap.faults import REASONS, InvalidPassError
 from daq.instruments.speed_trap.meter_history import MeterHistory
@@ -25,9 +26,21 @@ _SHORT_GAP_S = 0.5  # at any rate, a gap up to this is bridged
 _ASSUMED_NOISE_MPS = 0.05
 _ASSUMED_OFFSET_S = 1.0
 _NOTABLE_SHARE = 0.01
+_SCATTER_DOF = 10.0
+UNEXPLAINED = "scatter of earlier passes"
 
 
-def evaluate(trap: SpeedTrapSettings, pairing: Pairing[Edge], history: MeterHistory) -> Pass:
+def rests_on_assumptions(budget: Iterable[BudgetLine]) -> bool:
+    return sum(line.share for line in budget if line.assumed) > _NOTABLE_SHARE
+
+
+def evaluate(
+    trap: SpeedTrapSettings,
+    pairing: Pairing[Edge],
+    history: MeterHistory,
+    unexplained_mps: Callable[[float], float] = lambda speed_mps: 0.0,
+) -> Pass:
+    """`unexplained_mps` says how far passes at a speed have scattered beyond their budgets."""
     shared = trap.gates[0] == trap.gates[1]
     fields: dict[str, Any] = {
         "utc_ns": pairing.start.stamp.utc_ns,
@@ -36,7 +49,7 @@ def evaluate(trap: SpeedTrapSettings, pairing: Pairing[Edge], history: MeterHist
         "distance_m": trap.distance_m,
     }
     try:
-        _measure(trap, pairing, history, fields)
+        _measure(trap, pairing, history, unexplained_mps, fields)
     except InvalidPassError as invalid:
         return Pass(valid=False, flags=(invalid.flag,), reason=invalid.reason, **fields)
     return Pass(**fields)
@@ -46,6 +59,7 @@ def _measure(
     trap: SpeedTrapSettings,
     pairing: Pairing[Edge],
     history: MeterHistory,
+    unexplained_mps: Callable[[float], float],
     fields: dict[str, Any],
 ) -> None:
     """Fills in `fields` as far as it gets."""
@@ -72,16 +86,21 @@ def _measure(
     ):
         raise InvalidPassError("leap_second", "the pass touches a leap second")
 
-    v_ref_mps = trap.distance_m / elapsed_s
+    road_mps = trap.distance_m / elapsed_s
     site_terms = published_terms if trap.method == "published" else reference_terms
-    terms = site_terms(trap, v_ref_mps) + interval_terms(start, end, -v_ref_mps / elapsed_s)
+    terms = site_terms(trap, road_mps) + interval_terms(start, end, -road_mps / elapsed_s)
+    v_ref_mps, grade_terms = for_grade(trap, road_mps, history.of_fixes)
+    if trap.method != "published":  # the paper has no such term, so the calibration adds it
+        terms += grade_terms
     reference = combine(v_ref_mps, "m/s", terms)
     fields |= {"v_ref": reference.quantity, "budget": reference.budget}
 
     v_meter_mps, own_terms, flags = _meter(trap, start, elapsed_s, history, near, fields)
     opposed = [Term(t.name, t.u, -t.sensitivity, t.unit, t.dof, t.group, t.assumed) for t in terms]
+    if trap.method != "published" and (scatter_mps := unexplained_mps(v_ref_mps)):
+        opposed.append(Term(UNEXPLAINED, scatter_mps, 1.0, "m/s", _SCATTER_DOF, "pass"))
     error = combine(v_meter_mps - v_ref_mps, "m/s", opposed + own_terms)
-    if sum(line.share for line in error.budget if line.assumed) > _NOTABLE_SHARE:
+    if rests_on_assumptions(error.budget):
         flags.append("assumed_terms")
     fields |= {
         "v_meter": combine(v_meter_mps, "m/s", own_terms).quantity,
@@ -99,18 +118,15 @@ def _meter(
     near: Sequence[SpeedReading],
     fields: dict[str, Any],
 ) -> tuple[float, list[Term], list[str]]:
-    times_s, speeds_mps = history.times_s, history.speeds_mps
-    first = int(np.searchsorted(times_s, 0, side="right")) - 1
-    last = int(np.searchsorted(times_s, elapsed_s))
-    flags = _check_cover(trap.meter, times_s, first, last, elapsed_s, near)
+    first, last = history.cover(elapsed_s)
+    flags = _check_cover(trap.meter, history.times_s, first, last, elapsed_s, near)
     used = history.usable(first, last)
     if any("time_step" in r.flags for r in used[1:]):
         raise InvalidPassError("time_step", f"the time of {trap.meter} stepped during the pass")
     flags += sorted({"dead_reckoning", "simulated"} & {flag for r in used for flag in r.flags})
-    span = slice(max(first - 1, 0), last + 2)
-    window = Window(times_s[span], speeds_mps[span], elapsed_s)
+    window = history.window(elapsed_s)
     fields |= {"acceleration_mps2": window.acceleration_mps2, "readings": len(window.inside)}
-    resolution_mps = max(r.speed_resolution_mps or 0.0 for r in used)
+    resolution_mps = history.step_mps
     if trap.method == "published":
         if not len(window.inside):
             raise InvalidPassError(
@@ -120,7 +136,7 @@ def _meter(
         mean_mps = math.fsum(window.inside) / len(window.inside)
         terms = [
             synchronisation_term(float(np.ptp(window.inside))),
-            Term("meter resolution", resolution_mps / math.sqrt(12), 1.0, "m/s", group="pass"),
+            Term(RESOLUTION, resolution_mps / math.sqrt(12), 1.0, "m/s", group="pass"),
         ]
     else:
         mean_mps = window.mean_mps()

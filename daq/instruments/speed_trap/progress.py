@@ -42,7 +42,8 @@ def progress(calibration: Calibration) -> Progress:
     if latency := calibration.latency:
         facts.append(f"latency {show(latency, 1000, 'ms')}")
     if decision := next((point.conformity for point in points if point.conformity), None):
-        facts.append(f"{calibration.verdict}: {decision.specification}, {decision.rule}")
+        verdict = calibration.verdict or "no verdict yet"
+        facts.append(f"{verdict}: {decision.specification}, {decision.rule}")
     return Progress(
         title=f"Calibration from {', '.join(counts)}",
         points=[_point(point, n == calibration.latest_point) for n, point in enumerate(points)],

@@ -33,6 +33,8 @@ class Pass(Result, frozen=True, kw_only=True, tag="pass"):
             parts.append(f"reference {show_kmh(self.v_ref)}")
         if self.v_meter and self.error:
             parts += [f"meter {show_kmh(self.v_meter)}", f"error {show_kmh(self.error, '+')}"]
+        if self.error and self.acceleration_mps2 is not None:
+            parts.append(f"at {round(self.acceleration_mps2, 2) + 0.0:+.2f} m/s²")
         return "  ".join(parts)
 
     def explain(self) -> Explanation:
@@ -57,7 +59,8 @@ class Calibration(Result, frozen=True, kw_only=True, tag="calibration"):
     offset: Quantity | None
     scale: Quantity | None
     latency: Quantity | None  # positive: the meter is late
-    verdict: Verdict | None
+    verdict: Verdict | None  # None without limits, or with too few passes
+    specification: str | None = None  # the limits, if any were set
 
     def describe(self) -> str | None:
         point = self.points[self.latest_point]

@@ -15,6 +15,8 @@ SITE = Installation(
     beam_skew_deg=0,
     beam_half_width_m=0.001,
     response_delay_spread_s=0,
+    grade_percent=0,
+    meter_latency_limit_s=0,
 )
 QUIET = Campaign(SITE, 50.0, Noise.stated(0.0))
 

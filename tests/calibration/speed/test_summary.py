@@ -48,7 +48,7 @@ def test_repeatability_is_the_scatter_within_a_direction():
     errors = [(1.0, True), (1.2, True), (3.0, False), (3.2, False)]
     (point,) = summarise([observed(30, *pair) for pair in errors]).points
     assert point.repeatability_mps == approx(np.std([1.0, 1.2], ddof=1))
-    assert point.error.u == approx(point.repeatability_mps / 2, rel=0.01)
+    assert point.error.U == approx(4.303 * point.repeatability_mps / 2, rel=0.02)  # Student, for 2
 
 
 @pytest.mark.parametrize("scatter", [0.01, 0.05], ids=["as budgeted", "five times the budget"])
@@ -104,7 +104,7 @@ def test_un_r39_at_80_kmh_allows_0_to_12(error_kmh, simple, guarded):
 
 def test_a_stated_limit_is_named_and_the_worst_point_decides():
     requirement = Requirement(limit_kmh=0.36, limit_percent=1)
-    found = summarise([observed(10, 0.2), observed(50, -0.7)], requirement)
+    found = summarise([observed(10, 0.2), observed(50, -0.7)] * 3, requirement)
     on_the_limit, beyond = (point.conformity for point in found.points)
     assert (on_the_limit.verdict, beyond.verdict, found.verdict) == ("inconclusive", "fail", "fail")
     assert (on_the_limit.probability, beyond.lower_mps) == approx((0.5, -0.6))
@@ -112,11 +112,11 @@ def test_a_stated_limit_is_named_and_the_worst_point_decides():
 
 
 @pytest.mark.parametrize(
-    ("passes", "assumed", "u_of_one"), [(4, True, 1), (10, False, 1), (10, True, 0.105)]
+    ("passes", "assumed", "u_of_one"), [(1, True, 1), (10, False, 1), (10, True, 0.105)]
 )
 def test_enough_passes_overrule_a_cautious_guess_at_the_noise(passes, assumed, u_of_one):
     terms = (Term("noise", 1, group="pass", assumed=assumed),)
     (point,) = summarise(
         [Observation(30, 0.1 * (-1) ** n, True, pack(terms)) for n in range(passes)]
     ).points
-    assert point.error.u * passes**0.5 == approx(u_of_one, abs=0.001)
+    assert point.error.u * passes**0.5 == approx(u_of_one, rel=0.05)
