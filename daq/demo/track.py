@@ -68,6 +68,7 @@ def part(stage: Stage) -> str:
         for gate, name in enumerate(names):
             tables += ublox(stage, name, _GATE_HZ, messages, shared, partial(start_gate, gate))
     limits = "".join(f"{key} = {value}\n" for key, value in stage.limits._asdict().items())
+    limits += "grade_percent = 0.0\nmeter_latency_limit_s = 0.05\n"
     return f'{tables}\n[speed_traps.main]\nmeter = "meter"\ngates = {json.dumps(names)}\n{limits}'
 
 

@@ -281,9 +281,13 @@ def _draw(summary: Calibration, passes: Sequence[Pass], figure: Figure) -> None:
     points = [(point.speed_mps, point.error.value, point.error.U) for point in summary.points]
     speed, error, spread = KMH_PER_MPS * np.array(points).T
     axes.errorbar(speed, error, spread, fmt="o", color=plots.INK, ms=4, capsize=3, label="point")
-    limits = [(c.lower_mps, c.upper_mps) for point in summary.points if (c := point.conformity)]
+    limits = [
+        (point.speed_mps, decision.lower_mps, decision.upper_mps)
+        for point in summary.points
+        if (decision := point.conformity)
+    ]
     if limits:
-        lower, upper = KMH_PER_MPS * np.array(limits).T
-        axes.plot(speed, lower, "_--", color=plots.ACCENT, ms=10, label="limits")
-        axes.plot(speed, upper, "_--", color=plots.ACCENT, ms=10)
+        judged, lower, upper = KMH_PER_MPS * np.array(limits).T
+        axes.plot(judged, lower, "_--", color=plots.ACCENT, ms=10, label="limits")
+        axes.plot(judged, upper, "_--", color=plots.ACCENT, ms=10)
     axes.set(xlabel="reference speed, km/h", ylabel="error, km/h", xlim=(0, 1.08 * speed.max()))

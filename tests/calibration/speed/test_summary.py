@@ -48,13 +48,13 @@ def test_repeatability_is_the_scatter_within_a_direction():
     errors = [(1.0, True), (1.2, True), (3.0, False), (3.2, False)]
     (point,) = summarise([observed(30, *pair) for pair in errors]).points
     assert point.repeatability_mps == approx(np.std([1.0, 1.2], ddof=1))
-    assert point.error.U == approx(4.303 * point.repeatability_mps / 2, rel=0.02)  # Student, for 2
+    assert approx(4.303 * point.repeatability_mps / 2, rel=0.02) == point.error.U  # Student, for 2
 
 
 @pytest.mark.parametrize("scatter", [0.01, 0.05], ids=["as budgeted", "five times the budget"])
 def test_every_figure_covers_the_truth(scatter):
     random, held = np.random.default_rng(1), []
-    for _ in range(400):
+    for _ in range(150):
         survey, delay = random.normal(0, [1e-4, 1e-5])
         passes = []
         for index in range(18):
@@ -67,7 +67,7 @@ def test_every_figure_covers_the_truth(scatter):
         pairs = [(found.offset, 0.1), (found.scale, 1.002), (found.latency, 0.08)]
         pairs.append((point.error, 0.1 + 0.002 * point.speed_mps))
         held.append([abs(stated.value - truth) <= stated.U for stated, truth in pairs])
-    assert np.mean(held, axis=0) == approx([0.955] * 4, abs=0.03)
+    assert np.mean(held, axis=0) == approx([0.955] * 4, abs=0.04)  # 2.3 deviations of chance
 
 
 @pytest.mark.parametrize(

@@ -89,14 +89,14 @@ def a_pass(seconds=1, **fields):
 
 
 def calibration():
-    """Against ± 1 km/h: two passes at 36 km/h that are within it, and one at 72 that is not."""
+    """Against ± 1 km/h: four passes at 36 km/h that are within it, and three at 72 that are not."""
     terms = (Term("noise", 0.01, group="pass"),)
     passes = [
         Observation(*each, pack(terms))
-        for each in ((10, 0.1, True), (10, 0.1, False), (20, 0.5, True))
+        for each in [(10, 0.1, True), (10, 0.1, False)] * 2 + [(20, 0.5, True)] * 3
     ]
     summary = vars(summarise(passes, Requirement(limit_kmh=1)))
-    counts = {"passes": 3, "invalid_passes": 0, "dropped_passes": 0, "latest_point": 1}
+    counts = {"passes": 7, "invalid_passes": 0, "dropped_passes": 0, "latest_point": 1}
     return Calibration(station="test", source="main", utc_ns=at(1), **counts, **summary)
 
 

@@ -56,7 +56,7 @@ def test_the_calibration_shows_each_speed_point_against_its_limits():
     shown = [
         (p["speed"], p["passes"], p["verdict"], p["latest"]) for p in panel["progress"]["points"]
     ]
-    assert shown == [("36.0", "1 + 1", "pass", False), ("72.0", "1 + 0", "fail", True)]
+    assert shown == [("36.0", "2 + 2", "pass", False), ("72.0", "3 + 0", "fail", True)]
     assert panel["progress"]["facts"][-1] == "fail: ±(1 km/h), guard band of U"
     errors, limits = panel["progress"]["chart"]["series"]
     assert errors["y"] == pytest.approx([0.36, 1.8])
