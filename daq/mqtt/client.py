@@ -1,10 +1,16 @@
-"""An aiomqtt client from the settings, and a refusal told from an outage."""
+"""Connects to a broker through aiomqtt, and tells a refusal from an outage.
+
+aiomqtt connects, subscribes and keeps the connection alive. Messages go round it, because its own
+paths cost several times the CPU (docs/performance.md has the figures). That takes two private
+names, aiomqtt's `_client` and paho's `_packet_queue`, so pyproject.toml allows only the versions
+of both that have been tested.
+"""
 
 import asyncio
 import socket
 import ssl
 import uuid
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
@@ -21,7 +27,22 @@ from drivers.records import Status
 
 KEEPALIVE_S = 5
 _GRACE_S = 0.5
+_SUBSCRIPTION_REFUSED = 0x80
 _REFUSED = (4, 5, 134, 135)  # a bad name or password, or not authorised; MQTT 3 and 5
+_STRICT = (
+    "From version 3.13, Python holds certificates to RFC 5280. Make the authority's again with "
+    "`-addext basicConstraints=critical,CA:TRUE -addext keyUsage=critical,keyCertSign`, and sign "
+    "the broker's with it, with `authorityKeyIdentifier=keyid`."
+)
+_DATES = "Check this PC's date, and renew the certificate if that is right."
+_CERTIFICATE_REMEDIES = {  # by words of OpenSSL's reason
+    "key usage": _STRICT,
+    "key identifier": _STRICT,
+    "basic constraints": _STRICT,
+    "expired": _DATES,
+    "not yet valid": _DATES,
+    "mismatch": "In the url under [mqtt], use a host name or address that the certificate lists.",
+}
 
 
 class Clients:
@@ -36,7 +57,7 @@ class Clients:
     @asynccontextmanager
     async def connected(
         self, take: Callable[[MQTTMessage], None], after_reading: Callable[[], None]
-    ) -> AsyncIterator[aiomqtt.Client]:
+    ) -> AsyncIterator["Wire"]:
         """Messages go straight to `take`, since aiomqtt's iterator makes a task for each.
 
         paho writes nothing from within `take`, but does in `after_reading`.
@@ -63,7 +84,7 @@ class Clients:
                     async with asyncio.timeout(_GRACE_S):
                         await connecting
                 raise
-            yield client
+            yield Wire(client)
 
     def _new(self) -> aiomqtt.Client:
         return aiomqtt.Client(
@@ -90,7 +111,10 @@ class Clients:
             )
         if "CERTIFICATE_VERIFY_FAILED" in text:
             detail = text.partition("failed: ")[2].partition(" (_ssl")[0].rstrip(".")
-            remedy = "Name its authority as ca_file under [mqtt], and use its own host name."
+            remedy = next(
+                (text for words, text in _CERTIFICATE_REMEDIES.items() if words in detail.lower()),
+                "Name its authority as ca_file under [mqtt].",
+            )
             return InputError(broker.address, f"its certificate is not trusted ({detail})", remedy)
         return None
 
@@ -104,19 +128,34 @@ class Clients:
 
 
 class Wire:
-    """Writes to a connected client's socket now.
-
-    aiomqtt would take three turns of the event loop over it, which doubles a fix's latency.
-    """
+    """One open connection. It writes to the socket at once, not on a later turn of the loop."""
 
     def __init__(self, client: aiomqtt.Client) -> None:
+        self._client = client
         self._paho = client._client  # noqa: SLF001
+
+    async def subscribe(self, topics: Sequence[str], qos: int) -> list[str]:
+        """Returns the topics that the broker refuses."""
+        if not topics:
+            return []
+        codes = await self._client.subscribe([(name, qos) for name in topics])
+        return [
+            name
+            for name, code in zip(topics, codes, strict=False)
+            if getattr(code, "value", code) == _SUBSCRIPTION_REFUSED
+        ]
+
+    async def until_broken(self) -> None:
+        await anext(self._client.messages)  # none comes this way, but it raises at the end
 
     def write(self, topic: str, payload: bytes, qos: int, retain: bool) -> Callable[[], bool]:
         """Returns a test of whether the message has gone: written, or at QoS 1 acknowledged."""
+        if qos:
+            return self._publish(topic, payload, qos, retain)
+        return self._write_unacknowledged(_packet(topic, payload, retain))
+
+    def _publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> Callable[[], bool]:
         paho = self._paho
-        if not qos:
-            return self._write_unacknowledged(_packet(topic, payload, retain))
         behind, register = paho.want_write(), paho.on_socket_register_write
         if not behind:
             paho.on_socket_register_write = None
@@ -129,7 +168,7 @@ class Wire:
         return lambda: info.rc == MQTT_ERR_SUCCESS and info.is_published()
 
     def _write_unacknowledged(self, packet: bytes) -> Callable[[], bool]:
-        """paho's own bookkeeping would be an eighth of a fix's latency."""
+        """Writes a packet of our own making, for a third of the CPU time that paho takes."""
         paho = self._paho
         if not paho.want_write() and (connection := paho.socket()):
             with suppress(OSError):  # paho meets it again, and deals with it

@@ -44,14 +44,14 @@ class Connection:
         qos: int = 1,
     ) -> None:
         self._broker, self._clients, self._health = broker, Clients(broker, will), health
-        self._subscriptions = [(name, qos) for name in subscriptions]
+        self._subscriptions, self._qos = list(subscriptions), qos
         self._receive, self._retained = receive, retained
         self._outbox = Outbox(health)
         self._inbox: deque[MQTTMessage] = deque()
         self._listening: asyncio.Future[None] | None = None  # it ends only with an error
         self._backlog_due_s = 0.0
         self.connected, self.tried = asyncio.Event(), asyncio.Event()
-        self.refusal: InputError | None = None  # of the last try
+        self.refusal: InputError | None = None  # of the last try, or of a subscription
         self.on_connect: Callable[[], object] = lambda: None
 
     def publish(
@@ -93,17 +93,13 @@ class Connection:
         backoff = Backoff(*_RETRY_S)
         while True:
             try:
-                async with self._clients.connected(self._take, self._deliver) as client:
-                    if self._subscriptions:
-                        await client.subscribe(self._subscriptions)
-                    _raise_if_cancelled()
-                    self._health.warn("broker", None)
-                    self.refusal = None
+                async with self._clients.connected(self._take, self._deliver) as wire:
+                    refused = await self._subscribe(wire, self._subscriptions)
                     backoff.reset()
                     self.connected.set()
                     self.tried.set()
                     self.on_connect()
-                    await self._serve(client)
+                    await self._serve(wire, refused)
             except aiomqtt.MqttError as error:
                 self.refusal = self._clients.refusal(error)
                 cause = (
@@ -117,10 +113,32 @@ class Connection:
             _raise_if_cancelled()
             await backoff.wait()
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _subscribe(self, wire: Wire, topics: list[str]) -> list[str]:
+        """Returns those that are refused. The connection stays, since it can still publish."""
+        refused = await wire.subscribe(topics, self._qos)
+        _raise_if_cancelled()
+        self.refusal = None
+        if refused:
+            others = f" and {len(refused) - 1} more" if len(refused) > 1 else ""
+            cause = f"refused the subscription to {refused[0]}{others}"
+            remedy = "Allow this user to subscribe there, in the broker's access list."
+            self.refusal = InputError(self._broker.address, cause, remedy)
+        self._health.warn("broker", str(self.refusal) if self.refusal else None)
+        return refused
+
+    async def _until_broken(self, wire: Wire, refused: list[str]) -> None:
+        """Meanwhile it asks again for the refused topics, since an access list may be mended."""
+        while refused:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(KEEPALIVE_S):
+                    await wire.until_broken()
+            refused = await self._subscribe(wire, refused)
+        await wire.until_broken()
+
+    async def _serve(self, wire: Wire, refused: list[str]) -> None:
         tasks = [
             asyncio.create_task(job)
-            for job in (self._outbox.serve(Wire(client)), self._listen(), _until_broken(client))
+            for job in (self._outbox.serve(wire), self._listen(), self._until_broken(wire, refused))
         ]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -159,7 +177,3 @@ def _raise_if_cancelled() -> None:
     """A failed goodbye hides a cancellation; so does an answer in the same turn, in Python 3.11."""
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
-
-
-async def _until_broken(client: aiomqtt.Client) -> None:
-    await anext(client.messages)  # none comes this way, but it raises when the connection ends

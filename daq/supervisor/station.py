@@ -60,8 +60,9 @@ async def run_station(
         await stack.enter_async_context(service.connected())
         await children.until(stop, service.connection.tried.wait(), _CONNECT_S)
         # Someone at a terminal can mend it now. A service must record, whatever the broker says.
-        if service.connection.refusal and not is_service():
-            raise service.connection.refusal
+        refusal = service.connection.refusal
+        if refusal and not (is_service() or service.connection.connected.is_set()):
+            raise refusal
         err.print(f"publishing on {broker.address}, under trackdaq/{station.name}/")
         if service.recorder:
             err.print(f"recording to {service.recorder.folder}")
