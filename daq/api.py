@@ -19,7 +19,8 @@ from daq.config.toml import read_toml
 from daq.export.arrays import Arrays
 from daq.export.tables import write_tables
 from daq.registry import result_kinds
-from daq.replay.logs import read_log
+from daq.replay.log_options import LogOptions
+from daq.replay.logs import read_records
 from daq.replay.paths import Holds, holds
 from daq.replay.results import replayed
 from daq.results import Result
@@ -49,13 +50,13 @@ class Log:
     """What `open_log` gives. Each call reads the path afresh, and keeps only what it returns."""
 
     path: Path
-    _options: Mapping[str, Any]
+    _options: LogOptions
 
     def records(self, kind: str | None = None, source: str | None = None) -> Iterator[Record]:
         """What `trackdaq decode` prints. What was skipped is reported on standard error."""
         _check_kind(kind, registry.RECORDS)
         health = Health()
-        yield from _chosen(read_log(self.path, health=health, **self._options), kind, source)
+        yield from _chosen(read_records(self.path, self._options, health), kind, source)
         show_health(str(self.path), health)
 
     def results(
@@ -93,12 +94,29 @@ class Log:
 
 
 def open_log(
-    path: Path | str, *, ignore_checksums: bool = False, date: datetime.date | None = None
+    path: Path | str,
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    time_column: str | None = None,
+    time_zone: str | None = None,
+    date: datetime.date | None = None,
+    source: str | None = None,
+    ignore_checksums: bool = False,
 ) -> Log:
     """A log, a recording or a station file of logs. The options are those of `trackdaq decode`."""
     if not Path(path).exists():
         raise InputError(path, "does not exist", "Check the path.")
-    return Log(Path(path), {"ignore_checksums": ignore_checksums, "date": date})
+    options = LogOptions(
+        column=column,
+        unit=unit,
+        time_column=time_column,
+        time_zone=time_zone,
+        date=date,
+        source=source,
+        ignore_checksums=ignore_checksums,
+    )
+    return Log(Path(path), options)
 
 
 def evaluate_budget(

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from drivers.source import Health
 from drivers.utc import EARLIEST_NS, END_NS, NS, Utc
 
-SET_ZONE = "Set time_zone, or give --time-zone"
+SET_ZONE = "Set time_zone in a station file, or give --time-zone"
 
 _OFFSET = re.compile(r"(?:z|utc|gmt)? ?(?:([+-])(\d\d?)(?::?([0-5]\d))?(?::?([0-5]\d))?)?", re.I)
 _MINUTE_NS = 60 * NS

@@ -11,15 +11,17 @@ from drivers.adc.files import format_of
 from drivers.gnss.framer import has_packets
 from drivers.gnss.vbb import is_vbb
 from drivers.gpsd.decoder import is_gpsd_log
+from drivers.motion.can_formats import is_can_log
 from drivers.source import Health
 from drivers.text import read_blocks
 
 _CAN_SUFFIXES = (".asc", ".blf", ".trc", ".mf4")
-_CANDUMP = re.compile(rb"\s*\([\d.]+\) +\S+ +[0-9A-Fa-f]+#")
 # An NMEA sentence, a UBX frame, or a section of a VBO file.
 _GNSS = re.compile(
     rb"\$[A-Z]{2}(?:RMC|GGA|VTG|ZDA|GSV),|\xb5\x62[\x01-\x28]|\[column names\]", re.IGNORECASE
 )
+_ANY_SENTENCE = re.compile(rb"[$!][A-Z0-9]{4,6},.*\*[0-9A-Fa-f]{2}")
+_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # the table reader says what to do with them
 
 
 class Holds(Enum):
@@ -28,7 +30,8 @@ class Holds(Enum):
     CAN_LOG = "a CAN log"
     WAVEFORMS = "a converter's file"
     GNSS_LOG = "a receiver's log"
-    OTHER = "a table, or nothing that we know"  # each command reads it as what it expects
+    TABLE = "a table"
+    OTHER = "a log of no known kind"  # a receiver's decoder searches it for messages
 
 
 def holds(path: Path) -> Holds:
@@ -38,18 +41,20 @@ def holds(path: Path) -> Holds:
         return Holds.STATION
     if path.suffix.lower() in _CAN_SUFFIXES:
         return Holds.CAN_LOG
-    if (
-        not path.is_file()
-    ):  # its reader will say that it is missing, and a pipe can be read only once
+    # The reader will say that a file is missing, and a pipe can be read only once.
+    if not path.is_file():
         return Holds.OTHER
-    head = b"".join(islice(read_blocks(path), 2))
-    if _CANDUMP.match(head):
+    head = b"".join(islice(read_blocks(path, on_cut=lambda: None), 2))
+    if is_can_log(head):
         return Holds.CAN_LOG
     if format_of(head):
         return Holds.WAVEFORMS
+    if head.startswith(_WORKBOOKS):
+        return Holds.TABLE
     if _GNSS.search(head) or is_vbb(head) or is_gpsd_log(head) or has_packets(head):
         return Holds.GNSS_LOG
-    return Holds.OTHER
+    is_text = head.strip() and b"\0" not in head
+    return Holds.TABLE if is_text and not _ANY_SENTENCE.search(head[:4096]) else Holds.OTHER
 
 
 def stations_in(path: Path) -> list[Station]:

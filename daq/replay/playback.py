@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from daq.processor.core import Processor, play
 from daq.recording.reader import Recording, find_recordings, no_recording
 from daq.recording.takes import Take
+from daq.replay.health import with_health_shown
 from daq.replay.paths import Holds, holds
 from daq.terminal.output import err
 from drivers.errors import InputError
@@ -81,7 +82,8 @@ def playback(
                 _Watched(each.segments, each.description, lambda: progress.advance(task))
                 for each in take.recordings
             ]
-            for message in play_take(replace(take, recordings=watched), health, instruments):
+            played = play_take(replace(take, recordings=watched), health, instruments)
+            for message in with_health_shown(played):
                 yield message
                 count += 1
                 if count % _SHOWN_EVERY == 0:

@@ -1,7 +1,7 @@
 """Series of numbers from whatever the user has: a table, a GNSS log or a recording."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 from calibration.arrays import Floats
 from calibration.speed.compare import SpeedLog
 from daq.figures import KMH_PER_MPS
-from daq.replay.logs import read_values
+from daq.replay.log_options import LogOptions
+from daq.replay.logs import timed_values, warn_of_unused
 from daq.replay.paths import Holds, holds
-from daq.terminal.output import warn
+from daq.terminal.display import show_health
 from drivers.errors import InputError, suggest
 from drivers.records import Fix, Record, SpeedReading
+from drivers.source import Health
 from drivers.tables import open_table
-from drivers.tables.speeds import read_speed_table
+from drivers.tables.speed_columns import find_speed
+from drivers.tables.speeds import SET_TIME_COLUMN, read_speeds
+from drivers.tables.time_columns import find_time
 
 _LOG_COLUMNS = ("speed", "height", "north", "east")
 _WGS84_RADIUS_M, _WGS84_ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
@@ -35,45 +39,60 @@ class Series:
         return (KMH_PER_MPS, "km/h") if self.unit == "m/s" and self.step_s else (1.0, self.unit)
 
 
-def read_speed_log(path: Path, ignore_checksums: bool) -> SpeedLog:
-    if holds(path) is not Holds.OTHER:
-        return read_values(path, ignore_checksums, "speed", _speed_mps)
-    utc_ns, speeds_mps, left_out = read_speed_table(path)
-    if left_out:
-        warn(f"{path}: {left_out:,} rows have no valid speed, and are left out.")
-    return utc_ns, speeds_mps
+def read_speed_log(path: Path, options: LogOptions) -> SpeedLog:
+    if holds(path) is not Holds.TABLE:
+        return timed_values(path, options, "speed", _speed_mps)
+    warn_of_unused(path, options)
+    health = Health()
+    speeds = read_speeds(path, options.choices, health)
+    show_health(str(path), health)
+    return speeds.utc_ns, speeds.speeds_mps
 
 
-def read_series(path: Path, column: str | None, ignore_checksums: bool) -> Series:
-    if holds(path) is Holds.OTHER:
-        table = open_table(path, [column or "value"])
-        name = column or (table.columns[0].name if len(table.columns) == 1 else "value")
-        if column is None and not table.find(name):
-            names = ", ".join(found.name for found in table.columns[:20])
-            raise InputError(path, "has no column 'value'", f"Name one with --column: {names}.")
-        rows = table.read([name])
-        # In a table of one column, an empty line is a missing value.
-        gaps = int((np.diff(rows.lines) > 1).sum()) if len(table.columns) == 1 else 0
-        return Series(rows.numbers[name], rows.units[name], None, gaps)
+def read_series(path: Path, options: LogOptions) -> Series:
+    """A table's column as it is written, or a log's speed or position."""
+    column = options.column
+    if holds(path) in (Holds.TABLE, Holds.OTHER):
+        return _from_table(path, options) or _evenly_spaced(*read_speed_log(path, options), "m/s")
     name = (column or "speed").lower().removesuffix("_mps").removesuffix("_m")
     if name not in _LOG_COLUMNS:
         raise InputError(path, f"a log has no column {column!r}", suggest(name, _LOG_COLUMNS))
+    options = replace(options, column=None)
     if name == "speed":
-        utc_ns, values = read_speed_log(path, ignore_checksums)
-    else:
-        utc_ns, values = _positions(path, name, ignore_checksums)
+        return _evenly_spaced(*read_speed_log(path, options), "m/s")
+    return _evenly_spaced(*_positions(path, name, options), "m")
+
+
+def _from_table(path: Path, options: LogOptions) -> Series | None:
+    """None for a logger's export, whose speed is meant unless a column is named."""
+    table = open_table(path, [options.column or "value"])
+    name = options.column or (table.columns[0].name if len(table.columns) == 1 else "value")
+    if options.unit or options.time_column:
+        return None
+    if options.column is None and not table.find(name):
+        if find_speed(path, table.columns, Health()) and find_time(table, SET_TIME_COLUMN):
+            return None
+        names = ", ".join(found.label for found in table.columns[:20])
+        raise InputError(path, "has no column 'value'", f"Name one with --column: {names}.")
+    rows = table.read([name])
+    # In a table of one column, an empty line is a missing value.
+    gaps = int((np.diff(rows.lines) > 1).sum()) if len(table.columns) == 1 else 0
+    return Series(rows.numbers[name], rows.units[name], None, gaps)
+
+
+def _evenly_spaced(utc_ns: NDArray[np.int64], values: Floats, unit: str) -> Series:
     utc_ns, first = np.unique(utc_ns, return_index=True)
     steps_s = np.diff(utc_ns) / 1e9
     step_s = float(np.median(steps_s)) if len(steps_s) else 1.0
     gaps = int((steps_s > 1.5 * step_s).sum())
-    return Series(values[first], "m/s" if name == "speed" else "m", step_s, gaps)
+    return Series(values[first], unit, step_s, gaps)
 
 
 def _speed_mps(record: Record) -> float | None:
     return record.speed_mps if isinstance(record, SpeedReading) else None
 
 
-def _positions(path: Path, name: str, ignore_checksums: bool) -> tuple[NDArray[np.int64], Floats]:
+def _positions(path: Path, name: str, options: LogOptions) -> tuple[NDArray[np.int64], Floats]:
     """Height above sea level, or metres north or east of the first fix."""
     origin: tuple[float, float] | None = None
 
@@ -88,7 +107,7 @@ def _positions(path: Path, name: str, ignore_checksums: bool) -> tuple[NDArray[n
         origin = origin or (fix.latitude_deg, fix.longitude_deg)
         return _north_east(fix.latitude_deg, fix.longitude_deg, *origin)[name == "east"]
 
-    return read_values(path, ignore_checksums, "position", value_of)
+    return timed_values(path, options, "position", value_of)
 
 
 def _north_east(

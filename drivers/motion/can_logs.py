@@ -13,6 +13,7 @@ from drivers.lines import Lines
 from drivers.motion import candump
 from drivers.motion.asc import read_asc
 from drivers.motion.blf import read_blf
+from drivers.motion.can_formats import BLF_MARK, MF4_MARKS
 from drivers.motion.frames import Frame, to_candump
 from drivers.motion.mf4 import read_mf4
 from drivers.motion.trc import read_trc
@@ -21,23 +22,14 @@ from drivers.source import Health
 from drivers.text import decode, read_blocks
 from drivers.zones import WallClock, time_zone
 
-__all__ = ["LINE_LIMIT_BYTES", "is_can_log", "read_log", "time_zone"]
+__all__ = ["LINE_LIMIT_BYTES", "read_log", "time_zone"]
 
 LINE_LIMIT_BYTES = 2048
 _BATCH = 1000
-_MF4, _BLF = (b"MDF ", b"UnFinMF"), b"LOGG"
 _ASC = re.compile(
     rb"(?im)^[ \t]*(?:date \w+ |base (?:hex|dec)|-?\d+[.,]\d+\s+\d+\s+\w+\s+[RT]x\s+[dr])"
 )
 _TRC = re.compile(rb"\s*;")
-_SURE_SIGNS = re.compile(
-    rb"(?m)^[ \t]*(?:base (?:hex|dec)|;\$FILEVERSION|"
-    rb"\([\d.: -]+\) +\S+ +(?:[RT]X . . +)?\w+(?:#| +\[))"
-)
-
-
-def is_can_log(head: bytes) -> bool:
-    return head.startswith((*_MF4, _BLF)) or bool(_SURE_SIGNS.search(head[:4096]))
 
 
 def read_log(
@@ -53,9 +45,9 @@ def read_log(
     blocks = chain([head], blocks)
     if head.startswith(b"PK\3\4"):
         raise InputError(path, "is a ZIP archive", "Unpack it first.")
-    if head.startswith(_MF4):
+    if head.startswith(MF4_MARKS):
         frames = _read_mf4(path, zone, health)
-    elif head.startswith(_BLF):
+    elif head.startswith(BLF_MARK):
         frames = _from_local(read_blf(blocks, health), zone, health)
     elif _TRC.match(head):
         frames = _from_local(read_trc(_lines(blocks, health), path, health), zone, health)

@@ -8,7 +8,7 @@ from drivers.source import Health
 from drivers.tables.header import Column, key, words
 from drivers.units import Unit, find_unit, unit_in_name, units_of
 
-SET_COLUMN = "Set column, or give --column"
+SET_COLUMN = "Choose with --column, or as 'column' in a station file"
 SPEED_NAMES = (
     *("speed", "velocity", "gps speed", "vehicle speed", "ground speed", "geschwindigkeit"),
     *(
@@ -89,7 +89,7 @@ def find_speed(path: Path, columns: Sequence[Column], health: Health) -> Column 
     chosen = min(best, key=lambda column: order.index(speed_unit(column)))
     if others := [column for column in ranks if column not in best]:
         message = f"the speed is taken from {listed([chosen])}, and not from {listed(others)}"
-        health.warn("column", f"{message}. {SET_COLUMN}, to choose")
+        health.warn("column", f"{message}. {SET_COLUMN}")
     return chosen
 
 

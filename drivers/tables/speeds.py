@@ -30,8 +30,8 @@ from drivers.text import decode, read_blocks
 from drivers.units import Unit, find_unit, unit_names, units_of
 from drivers.utc import EARLIEST_NS
 
-SET_UNIT = "Set unit, or give --unit"
-SET_TIME_COLUMN = "Set time_column, or give --time-column"
+SET_UNIT = "Give it with --unit, or as 'unit' in a station file"
+SET_TIME_COLUMN = "Choose with --time-column, or as 'time_column' in a station file"
 
 _NOT_VALID = {"0", "0.0", "0,0", "false", "no", "invalid", "falsch"}
 _VALIDITY_NAMES = ("valid", "speed valid", "fix type", "gps fix")
@@ -164,10 +164,10 @@ def read_speeds(path: Path, choices: Choices, health: Health) -> Speeds:
         timed &= times_ns[kept] > EARLIEST_NS
     leave_out(~timed, "rows_without_time", "have no time")
     if not len(kept):
-        remedy = f"Check the column {full_name(speed)!r}. {SET_COLUMN}, to read another."
+        remedy = f"Check the column {full_name(speed)!r}. {SET_COLUMN}."
         raise InputError(path, "has no row with a time and a valid speed", remedy)
     kept = kept[_in_order(times_ns[kept], rows.lines[kept], health)]
-    leave_out(np.append(False, np.diff(times_ns[kept]) == 0), "repeated_times", "repeat a time")
+    leave_out(np.append(False, np.diff(times_ns[kept]) == 0), "rows_that_repeat_a_time")
     if not update:
         held = speed_faults.repeated_rows(times_ns[kept], values[kept])
         leave_out(held, "rows_between_readings", "hold a speed that is only repeated")
@@ -177,7 +177,7 @@ def read_speeds(path: Path, choices: Choices, health: Health) -> Speeds:
     unit = _unit(path, speed, choices.unit, times_ns, values, position, health)
     if times_ns[0] < EARLIEST_NS and "date" not in health.warnings:
         cause = f"the times in {time.label!r} have no date, so they count from 1970"
-        health.warn("date", f"{cause}. If they count from midnight: {SET_DATE.lower()}")
+        health.warn("date", f"{cause}. {SET_DATE}, if they count from midnight")
     step = speed_faults.resolution(values)
     return Speeds(
         times_ns, values * unit.factor, step and step * unit.factor, position, full_name(speed)
@@ -255,7 +255,7 @@ def _unit(
             cause = (
                 f"{name!r} is read as {stated.name}, but the positions show it to be {shown.name}"
             )
-            raise InputError(path, cause, f"{SET_UNIT} {shown.name}.")
+            raise InputError(path, cause, f"Correct the unit. {SET_UNIT}.")
         ratio = stated.factor / factor
         health.warn("unit", f"{name!r} is {ratio:.3g} times the speed that the positions show")
     return stated

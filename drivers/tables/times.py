@@ -14,7 +14,7 @@ from drivers.utc import DAY_NS, EARLIEST_NS, END_NS, NS, Utc, date_ns, nearest_d
 from drivers.zones import WallClock, time_zone
 
 NO_TIME = -(1 << 63)  # stands for an empty cell, where one is allowed
-SET_DATE = "Set date, or give --date, as the day of the first row"
+SET_DATE = "Give the first row's day with --date, or as 'date' in a station file"
 
 _UNITS_NS = {
     name: unit_ns

@@ -6,24 +6,27 @@ from typing import Annotated
 import typer
 
 from calibration.speed.summary import SpeedPoint
-from daq.cli.options import FAILED_CHECK, IgnoreChecksums, JsonFlag
+from daq.cli.log_options import LogFlags, takes_logs
+from daq.cli.options import FAILED_CHECK, JsonFlag
 from daq.figures import KMH_PER_MPS, show, show_kmh
 from daq.instruments.speed_trap.doubts import DOUBTS
 from daq.instruments.speed_trap.results import Calibration, Pass
 from daq.instruments.speed_trap.sealed import results_by_start
+from daq.replay.logs import log_source
 from daq.terminal.display import Display
 from daq.terminal.output import out, print_table, warn
 from drivers.errors import InputError
-from drivers.gnss.source import GnssSource
 
 
+@takes_logs
 def command(
     path: Annotated[
         Path,
         typer.Argument(metavar="RECORDING|STATION", help="A recording, or a station of files."),
     ],
+    logs: LogFlags,
     log: Annotated[
-        Path | None, typer.Option(help="The meter's own NMEA, UBX or VBO log, if it was sealed.")
+        Path | None, typer.Option(help="The meter's own log or export, if it was sealed.")
     ] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="STATION", help="Take the speed trap from this file.")
@@ -34,13 +37,10 @@ def command(
     record: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a recording, with the log in it.")
     ] = None,
-    ignore_checksums: IgnoreChecksums = False,
     as_json: JsonFlag = False,
 ) -> None:
     """A speed meter's error at each speed, and its conformity. Exits 1 unless that is a pass."""
-    sealed = (
-        GnssSource(file=str(log.absolute()), ignore_checksums=ignore_checksums) if log else None
-    )
+    sealed = log_source(log.absolute(), logs.for_log(log)) if log else None
     display, accepted, reason = Display(as_json), [], "no vehicle passed both gates"
     for name, results in results_by_start(path, sealed, settings, trap, record):
         finals: list[Calibration] = []

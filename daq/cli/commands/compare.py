@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from calibration.speed.compare import Comparison, compare
-from daq.cli.options import IgnoreChecksums, JsonFlag, finite
+from daq.cli.log_options import LogFlags, takes_logs
+from daq.cli.options import JsonFlag, finite
 from daq.config.located import located
 from daq.figures import KMH_PER_MPS, counted, show, show_kmh
 from daq.replay.series import read_speed_log
@@ -15,19 +16,24 @@ from daq.terminal.output import out, print_json, print_table, warn
 _UNKNOWN = "not known"
 
 
+@takes_logs
 def command(
     reference: Annotated[Path, typer.Argument(help="A GNSS log, a recording or a table.")],
     meter: Annotated[Path, typer.Argument(help="The log of the meter under test.")],
+    logs: LogFlags,
     min_speed_kmh: Annotated[
         float, typer.Option(min=0, callback=finite, help="Leave out where the reference is slower.")
     ] = 0.0,
-    ignore_checksums: IgnoreChecksums = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Align two speed logs on UTC, and give the meter's mean error, lag and scale."""
-    logs = [read_speed_log(path, ignore_checksums) for path in (reference, meter)]
+    """Align two speed logs on UTC, and give the meter's mean error, lag and scale.
+
+    Give an option once for the log that needs it, or twice: for the reference, then the meter.
+    """
+    paths = reference, meter
+    speeds = list(map(read_speed_log, paths, logs.for_logs(paths)))
     with located(f"{reference} and {meter}"):
-        result = compare(logs[0], logs[1], min_speed_kmh / KMH_PER_MPS)
+        result = compare(speeds[0], speeds[1], min_speed_kmh / KMH_PER_MPS)
     if as_json:
         print_json(result)
     else:

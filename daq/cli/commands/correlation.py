@@ -21,7 +21,8 @@ from calibration.uncertainty.series import (
     series_mean_published,
 )
 from calibration.uncertainty.variogram import VariogramFit
-from daq.cli.options import IgnoreChecksums, JsonFlag, Method, finite
+from daq.cli.log_options import LogFlags, takes_logs
+from daq.cli.options import JsonFlag, Method, finite
 from daq.config.located import located
 from daq.figures import show
 from daq.replay.series import Series, read_series
@@ -42,12 +43,10 @@ _METHOD_NAMES = {
 }
 
 
+@takes_logs
 def command(
     table: Annotated[Path, typer.Argument(help="A table, a GNSS log or a recording.")],
-    column: Annotated[
-        str | None,
-        typer.Option(help="In a table, `value` if left out. In a log: speed, height, north, east."),
-    ] = None,
+    logs: LogFlags,
     known: Annotated[
         float | None, typer.Option(callback=finite, help="Test the mean against this (a log: SI).")
     ] = None,
@@ -65,13 +64,15 @@ def command(
     ] = Method.CORRECTED,
     simulate: Annotated[bool, typer.Option("--simulate", help="Add method III.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the variogram: .png, .svg, .pdf.")] = None,
-    ignore_checksums: IgnoreChecksums = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """The effective number of observations in a series, and the uncertainty of its mean."""
+    """The effective number of observations in a series, and the uncertainty of its mean.
+
+    In a table, --column is `value` if left out. In a log it is speed, height, north or east.
+    """
     if nugget_share and length is None:
         raise typer.BadParameter("--nugget-share needs --length")
-    series = read_series(table, column, ignore_checksums)
+    series = read_series(table, logs.for_log(table))
     shape: Shape | None = "triangular" if method is Method.PUBLISHED else None
     if model:
         shape = model.value

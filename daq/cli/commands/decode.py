@@ -1,4 +1,3 @@
-import datetime
 import sys
 from collections import Counter
 from pathlib import Path
@@ -6,29 +5,24 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.options import IgnoreChecksums
+from daq.cli.log_options import LogFlags, takes_logs
 from daq.recording.reader import find_recordings
-from daq.replay.logs import read_log
+from daq.replay.logs import read_records
 from daq.terminal.display import show_counts, show_health
 from drivers.errors import InputError, suggest
 from drivers.source import Chunk, Health
 
 
+@takes_logs
 def command(
     path: Annotated[
         Path,
         typer.Argument(
             metavar="LOG|RECORDING",
-            help="An NMEA, UBX or VBO log, a recording, or a station file that names other logs.",
+            help="A receiver's log, a logger's export, a recording, or a station file of logs.",
         ),
     ],
-    ignore_checksums: IgnoreChecksums = False,
-    date: Annotated[
-        datetime.datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"], help="The day of the first fix, for a log that gives none."
-        ),
-    ] = None,
+    logs: LogFlags,
     raw: Annotated[
         str | None,
         typer.Option(metavar="SOURCE", help="Write this source's raw bytes from a recording."),
@@ -36,14 +30,12 @@ def command(
     _as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
 ) -> None:
     """Print records as JSON Lines. Counts of what was skipped go to standard error."""
-    if date and not 1970 <= date.year <= 2200:
-        raise InputError("--date", "the year is out of range", "Give one from 1970 to 2200.")
     health = Health()
     if raw:
         _write_raw(path, raw, health)
     else:
         counts: Counter[str] = Counter()
-        for record in read_log(path, ignore_checksums, health, date.date() if date else None):
+        for record in read_records(path, logs.for_log(path), health):
             sys.stdout.buffer.write(record.to_json() + b"\n")
             counts[record.kind if record.valid else f"invalid {record.kind}"] += 1
         sys.stdout.buffer.flush()

@@ -14,14 +14,13 @@ from daq.results import Result
 from daq.station.files import play_files
 from daq.terminal.display import show_health
 from drivers.errors import InputError, suggest
-from drivers.gnss.source import GnssSource
 from drivers.records import Record
-from drivers.source import Chunk, Health, KeepChunk
+from drivers.source import Chunk, Health, KeepChunk, Source
 
 
 def results_by_start(
     path: Path,
-    sealed: GnssSource | None,
+    sealed: Source | None,
     settings: Path | None,
     trap: str | None,
     record: Path | None,

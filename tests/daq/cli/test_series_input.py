@@ -1,6 +1,7 @@
 import numpy as np
 from pytest import approx
 
+from daq.replay.log_options import LogOptions
 from daq.replay.series import read_series
 
 
@@ -15,7 +16,7 @@ def test_positions_are_metres_from_the_first_fix(tmp_path):
         for n in (0, 1, 2, 3, 6)
     ]
     path.write_text("".join(map(sentence, fixes)))
-    north, east = (read_series(path, name, False) for name in ("north", "east"))
+    north, east = (read_series(path, LogOptions(column=name)) for name in ("north", "east"))
     # At 45 degrees on WGS 84, a degree is 111,132 m of latitude and 78,847 m of longitude.
     assert (north.values[1], east.values[1]) == approx((111_132 / 60, 78_847 / 60), rel=1e-5)
     assert (north.step_s, north.gaps, north.unit) == (1, 1, "m")
@@ -23,5 +24,5 @@ def test_positions_are_metres_from_the_first_fix(tmp_path):
 
 def test_an_empty_line_in_a_single_column_is_a_gap(tmp_path):
     (tmp_path / "one.csv").write_text("height\n1\n\n2\n3\n")
-    series = read_series(tmp_path / "one.csv", None, False)
+    series = read_series(tmp_path / "one.csv", LogOptions())
     assert (series.values.tolist(), series.gaps) == ([1, 2, 3], 1)

@@ -63,7 +63,7 @@ def test_only_the_named_gates_are_read(edges):
         ("time,gate\n1.0,A\nsoon,B\n", "line 3, column 'time': 'soon' is not a time"),
         ("time,gate\n1.0,A\n2.0,0\n", "'0' and 'A' cannot be told apart"),
         ("driver,speed\nZoë,50\n", "holds no gate's time"),
-        ("time,gate\n01/06/2025 12:00:00.1,A\n", "may be 2025-06-01 or 2025-01-06. Set date"),
+        ("time,gate\n01/06/2025 12:00:00.1,A\n", "may be 2025-06-01 or 2025-01-06.*'date'"),
     ],
 )
 def test_a_fault_is_named(edges, text, message):

@@ -114,9 +114,9 @@ def test_real_exports_open_with_nothing_given(shared, name, rows, mean_mps):
 def test_equal_candidates_are_listed_and_one_can_be_chosen(tmp_path):
     header = "left time,right time,Wheel speed FL (km/h),Wheel speed FR (km/h)"
     path = export(tmp_path / "a.csv", header, "{unix},{unix}1,{kmh},0")
-    with pytest.raises(InputError, match="--time-column: 'left time', 'right time'"):
+    with pytest.raises(InputError, match=r"--time-column.*'left time', 'right time'"):
         read(path)
-    with pytest.raises(InputError, match="--column: 'Wheel speed FL', 'Wheel speed FR'"):
+    with pytest.raises(InputError, match=r"--column.*'Wheel speed FL', 'Wheel speed FR'"):
         read(path, time_column="left time")
     speeds, _ = read(path, time_column="left time", column="wheel speed fl")
     assert speeds.speeds_mps == pytest.approx(SPEEDS_MPS)
