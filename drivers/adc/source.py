@@ -16,6 +16,7 @@ from drivers.adc.thermometers import Thermometers
 from drivers.links import LinkedSource
 from drivers.records import Record
 from drivers.source import Chunk, Decoder, Health
+from drivers.tables import Calendar
 from drivers.utc import NS, date_ns
 
 _TEMPERATURE_EVERY_NS = 10 * NS
@@ -28,6 +29,8 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
     channels: Annotated[int, msgspec.Meta(ge=1, le=MOST_CHANNELS)] | tuple[str, ...] | None = None
     group: str | None = None
     start: datetime.datetime | None = None
+    time_zone: str | None = None  # of a file's times, where they name none
+    date: datetime.date | None = None  # of a table's first row, where its times leave that open
     range_v: Annotated[float, msgspec.Meta(gt=0, le=1000)] = 10.0
     terminals: cards.Terminals | None = None  # of NI's inputs
     channel_delay_s: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None  # if multiplexed
@@ -46,7 +49,7 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
             raise ValueError("a converter that is named by 'ni' or 'audio' needs 'rate_hz'")
         if bool(self.audio) != isinstance(self.channels, int):
             raise ValueError("'channels' is a count, which 'audio' needs, or names from a 'file'")
-        for key in ("start", "group", *(() if self.audio else ("channels",))):
+        for key in ("start", "group", "time_zone", "date", *(() if self.audio else ("channels",))):
             if getattr(self, key) and not self.file:
                 raise ValueError(f"{key!r} is only for a 'file'")
         if self.terminals and not self.ni:
@@ -56,7 +59,7 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
         low, high = self.full_scale or (0, 1)
         if not -LARGEST_SAMPLE <= low < high <= LARGEST_SAMPLE:
             raise ValueError("'full_scale' is the lowest reading, then the highest")
-        _ = self.start_ns
+        _ = self.start_ns, Calendar(self.time_zone, self.date)
 
     @property
     def start_ns(self) -> int | None:
@@ -86,7 +89,10 @@ class AdcSource(LinkedSource, frozen=True, kw_only=True, tag="adc"):
 
     def read(self, health: Health) -> Iterator[Chunk]:
         names = self.channels if isinstance(self.channels, tuple) else None
-        return map(Chunk, read_file(Path(self.file or ""), health, self.rate_hz, self.group, names))
+        # With a `start` the file's own zone plays no part, and needs no warning.
+        calendar = Calendar(self.time_zone or ("UTC" if self.start else None), self.date)
+        path = Path(self.file or "")
+        return map(Chunk, read_file(path, health, self.rate_hz, self.group, names, calendar))
 
     def delay_s(self) -> float:
         held_s = self.margin_s + 2 * LOOK_S if self.record == "vehicles" else 0.0

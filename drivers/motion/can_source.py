@@ -14,9 +14,10 @@ from drivers.motion.can_adapters import SLCAN_BITRATES, bus_chunks, pcan_bitrate
 from drivers.motion.can_decoder import CanDecoder, Reception
 from drivers.motion.can_libraries import can
 from drivers.motion.can_logs import read_log, time_zone
+from drivers.motion.dbc import read_dbc
 from drivers.motion.mapping import Axes, Mapping, Positive, Scalar, WheelSpeed, signed
 from drivers.motion.sensor_time import SensorClock
-from drivers.motion.signals import CHECK, OBD, Signals, load_dbc
+from drivers.motion.signals import CHECK, OBD, Signals
 from drivers.motion.socketcan import socketcan_chunks
 from drivers.motion.stamps import TICKS_NS, TimeOffset
 from drivers.motion.vbox_frames import FIRST_IDENTIFIER
@@ -112,7 +113,7 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
 
     def decoder(self, health: Health) -> Decoder:
         path = self.dbc or ""
-        database = load_dbc(self.dbc_text or 'VERSION ""', path)
+        database = read_dbc(self.dbc_text or "", path)
         names = dict.fromkeys(self.mapping.names(), CHECK) | self.mapping.measured()
         if self.clock:
             names[self.clock.signal] = ""
@@ -158,7 +159,8 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
         return SensorClock(clock.signal, tick_ns, wrap_ns, apart, utc, step_ns)
 
     def read(self, health: Health) -> Iterator[Chunk]:
-        return map(Chunk, read_log(Path(self.file or ""), self.time_zone, health))
+        identifiers = read_dbc(self.dbc_text or "", self.dbc or "").identifiers
+        return map(Chunk, read_log(Path(self.file or ""), self.time_zone, health, identifiers))
 
     def stream(self, health: Health) -> AsyncGenerator[Chunk, None]:
         if self.interface == "slcan":

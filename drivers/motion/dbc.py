@@ -40,6 +40,7 @@ class Dbc(Database):
     def __init__(self) -> None:
         super().__init__(strict=False)
         self.faults: dict[str, int] = {}
+        self.identifiers: dict[str, int] = {}  # by a message's name; bit 31 marks one of 29 bits
 
 
 class _Layout(Message):
@@ -198,6 +199,7 @@ class _Reading:
                 strict=False,
             )
             self.dbc.messages.append(layout)
+            self.dbc.identifiers[message.name] = message.identifier
         return self.dbc
 
     def _signals(self, message: _Message) -> Iterator[Signal]:

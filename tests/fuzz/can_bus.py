@@ -5,13 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from drivers.motion import can_source
 from simulators.motion.instruments import can_bus
 from tests.drivers.motion.contract_cases import CASES, DRIVE, MAPPING, SENSOR
 from tests.drivers.motion.feeding import source_of
 from tests.fuzz.checks import from_file, from_port, samples
 
-can_source.load_dbc = cache(can_source.load_dbc)  # the DBC file is the same for every input
 ASC = b"""date Sun Jun 1 11:59:59.500 pm 2025
 base dec  timestamps relative
 0.010 1 ErrorFrame

@@ -94,7 +94,7 @@ EXPORTS = {
 @pytest.mark.parametrize("logger", EXPORTS)
 def test_an_export_opens_by_itself(tmp_path, any_pc, logger):
     speeds, _ = read(export(tmp_path / "a.csv", *EXPORTS[logger]))
-    start_s = START_S + 12 * 86_400 * (logger == "OBDLink")
+    start_s = START_S + 12 * 86_400 if logger == "OBDLink" else START_S
     assert speeds.utc_ns.tolist() == [start_s * 10**9 + round(t * 1e9) for t in TIMES_S]
     assert speeds.speeds_mps == pytest.approx(SPEEDS_MPS)
     if "{lat}" in EXPORTS[logger][1]:
