@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import msgspec
 from mcap.writer import Writer
 
 from daq.recording import format
+from daq.recording.plain_schema import plain_schema
 from daq.recording.signing import Signer, sealed_text
 from drivers.records import Message
 
@@ -77,7 +79,7 @@ class Segment:
         if entry.topic not in self._channels:
             schema = 0
             if entry.type and entry.encoding == "json":
-                name, text = entry.type.__name__, msgspec.json.encode(json_schema(entry.type))
+                name, text = entry.type.__name__, _viewers_schema(entry.type)
                 schema = self._writer.register_schema(f"trackdaq.{name}", "jsonschema", text)
             self._channels[entry.topic] = self._writer.register_channel(
                 entry.topic, entry.encoding, schema
@@ -113,6 +115,11 @@ def json_schema(kind: type[Message]) -> dict[str, Any]:
         kind, schema_hook=lambda _: {"type": "string", "format": "date-time"}
     )
     return {**schema["$defs"].pop(kind.__name__), "$defs": schema["$defs"]}
+
+
+@cache
+def _viewers_schema(kind: type[Message]) -> bytes:
+    return msgspec.json.encode(plain_schema(json_schema(kind)))
 
 
 def file_hash(path: Path, size_bytes: int | None = None) -> str:
