@@ -28,13 +28,25 @@ def unwritable(path: Path, error: OSError, remedy: str) -> InputError:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for a wrong name: the nearest right one, or else all of them."""
     by_lower = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
-    near = near or [choice for choice in by_lower if choice.startswith(word.lower())]
+    near = _nearest(word.lower(), list(by_lower))
     if near:
-        return f"Did you mean {by_lower[near[0]]!r}?"
+        return f"Did you mean {by_lower[near]!r}?"
     if not by_lower:
         return "There is none to choose from."
     return f"Choose from: {', '.join(sorted(by_lower.values()))}."
+
+
+def _nearest(word: str, choices: list[str]) -> str | None:
+    """A slip of a letter comes first, then a longer or shorter form, then any likeness."""
+    alike = difflib.get_close_matches(word, choices, n=3, cutoff=0.6)
+    slips = difflib.get_close_matches(word, alike, cutoff=0.8)
+    longer = [choice for choice in choices if choice.startswith(word)]
+    longer = difflib.get_close_matches(word, longer, cutoff=0)
+    within = [choice for choice in choices if len(choice) > 2 and word.startswith(choice)]
+    within += [choice for choice in choices if len(choice) > 2 and choice in word.split("_")]
+    # A likeness by chance is no help, as between 'baudrate' and 'date'.
+    alike = [c for c in alike if c[:1] == word[:1] or c[1:] == word[1:] or word in c]
+    return next(iter([*slips, *longer, *sorted(within, key=len, reverse=True), *alike]), None)
 
 
 def choose(wanted: str | None, names: Collection[str], where: Path, what: str, option: str) -> str:
