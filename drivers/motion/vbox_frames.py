@@ -34,6 +34,7 @@ class VboxFrames:
         self._bus: str | None = None  # on which a VBOX has been recognised
         self._opened: dict[str, tuple[bytes, int]] = {}  # by bus: an epoch's first frame, and when
         self._on_trial: dict[str, tuple[Sample, int]] = {}
+        self._in_doubt: tuple[Sample, int] | None = None
         self._height: tuple[float, int] | None = None
         self._period_ns = NS  # the shortest step of its time so far
         self._of_day_ns = 0
@@ -55,34 +56,46 @@ class VboxFrames:
         )
 
     def read(self, frame: Frame, on_bus_ns: int, chunk: Chunk) -> list[Record]:
-        place, data = frame.identifier - self._first, frame.data
-        if place == _HEIGHT:  # it follows the speed, so it serves the next epoch
-            self._height = int.from_bytes(data[:3], signed=True) / 100, on_bus_ns
-            return []
-        opened = self._opened.pop(frame.bus, None)
+        place, opened = frame.identifier - self._first, self._opened.pop(frame.bus, None)
+        epochs: list[tuple[Sample, int]] = []
         if place == _TIME_AND_LATITUDE:
-            searching = data[0] < 3 and not any(data[1:])
-            warning = "the VBOX has too few satellites to tell the time"
-            self._health.warn("untimed", warning if searching else None)
-            if not searching:
-                self._opened[frame.bus] = data, on_bus_ns
-            return []
-        # If two frames in a row are lost, the time at hand is that of the epoch before.
-        limit_ns = 0.9 * self._period_ns + (_JITTER_NS if frame.stamp_ns is None else 0)
-        if not opened or on_bus_ns - opened[1] > limit_ns:
+            epochs = self._open(frame, on_bus_ns)
+        elif place == _HEIGHT:  # it follows the speed, so it serves the next epoch
+            self._height = int.from_bytes(frame.data[:3], signed=True) / 100, on_bus_ns
+        elif not opened:
             self._health.count("untimed_messages" if self._bus else "skipped_on_opening")
-            return []
-        if not (sample := self._sample(opened[0], data, on_bus_ns)):
+        elif not (sample := self._sample(opened[0], frame.data, on_bus_ns)):
             self._health.count("malformed_messages")
-            return []
-        earlier = [] if self._bus else self._recognise(frame.bus, sample, on_bus_ns)
-        if not self._bus:
-            return []
-        fixes = [fix for each in (*earlier, (sample, on_bus_ns)) for fix in self._fixes(*each)]
+        elif not self._bus:
+            epochs = self._recognise(frame.bus, sample, on_bus_ns)
+        elif on_bus_ns - opened[1] > 0.9 * self._period_ns:
+            self._in_doubt = sample, on_bus_ns
+        else:
+            epochs = [(sample, on_bus_ns)]
+        fixes = [fix for epoch in epochs for fix in self._fixes(*epoch)]
         if chunk.arrival_ns is not None:
             return [self._host.judged(fix, chunk) for fix in fixes]
         undated = on_bus_ns < EARLIEST_NS
         return [untraceable(fix) if undated else fix for fix in fixes]
+
+    def _open(self, frame: Frame, on_bus_ns: int) -> list[tuple[Sample, int]]:
+        """A speed that came long after its time may be of a later epoch, if frames were lost.
+
+        It is given now if this time shows that no epoch is missing.
+        """
+        searching = frame.data[0] < 3 and not any(frame.data[1:])
+        warning = "the VBOX has too few satellites to tell the time"
+        self._health.warn("untimed", warning if searching else None)
+        if not searching:
+            self._opened[frame.bus] = frame.data, on_bus_ns
+        doubted, self._in_doubt = self._in_doubt, None
+        if not doubted:
+            return []
+        step_ns = int.from_bytes(frame.data[1:4]) * TICK_NS - doubted[0].of_day_ns
+        if 0 < step_ns % DAY_NS <= self._period_ns:
+            return [doubted]
+        self._health.count("untimed_messages")
+        return []
 
     def _sample(self, first: bytes, second: bytes, on_bus_ns: int) -> Sample | None:
         satellites, ticks, latitude = struct.unpack(">B3si", first)
@@ -106,7 +119,7 @@ class VboxFrames:
         )
 
     def _recognise(self, bus: str, sample: Sample, on_bus_ns: int) -> list[tuple[Sample, int]]:
-        """The epoch before, if this one shows that they are a VBOX's."""
+        """This epoch and the one before, if they show that they are a VBOX's."""
         before = self._on_trial.get(bus)
         self._on_trial[bus] = sample, on_bus_ns
         if not before:
@@ -116,7 +129,7 @@ class VboxFrames:
             self._health.count("unknown_frames", 2)
             return []
         self._bus = bus
-        return [before]
+        return [before, (sample, on_bus_ns)]
 
     def _fixes(self, sample: Sample, on_bus_ns: int) -> list[Fix]:
         if 0 < (step_ns := sample.of_day_ns - self._of_day_ns) < self._period_ns:

@@ -52,6 +52,12 @@ def test_no_loss_of_frames_puts_a_speed_at_another_epochs_time(lost):
     assert_true(fixes)
 
 
+def test_a_speed_that_is_only_held_up_is_kept():
+    fixes, _ = decode(log((t + 0.2 * (n >= 13), *rest) for n, (t, *rest) in enumerate(FRAMES)))
+    assert len(fixes) == 10
+    assert_true(fixes)
+
+
 def test_the_example_in_racelogics_manual():
     first = bytes([12]) + (5_383_690).to_bytes(3) + (311_924_579).to_bytes(4)
     second = (11_882_246).to_bytes(4) + bytes(4)
