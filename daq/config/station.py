@@ -22,10 +22,12 @@ from daq.results import Result
 from drivers import registry
 from drivers.errors import InputError, suggest
 from drivers.source import RemoteSource, Source
+from drivers.text import read_blocks
 
 ACQUIRE, PROCESS = "acquire", "process"  # the two halves' own names in topics
 MAX_NAMES = 256
 
+_LIKE_A_STATION = re.compile(rb"(?im)^[ \t\[]*(?:station|sources)[ \t]*[.\]=]")
 _NAME = re.compile(r"\w[\w .-]{0,63}")  # a name is a level of a topic, and part of a folder's name
 
 
@@ -89,7 +91,7 @@ def result_types(station: Station | None = None) -> dict[str, type[Result]]:
 
 
 def load_station(path: Path) -> Station:
-    tables, folder = read_toml(path), path.absolute().parent
+    tables, folder = _read_station(path), path.absolute().parent
     stated = parse_station(tables, path)
     sources, instruments = {}, {}
     try:
@@ -118,6 +120,24 @@ def load_station(path: Path) -> Station:
         if "upstream" in tables
         else None,
     )
+
+
+def _read_station(path: Path) -> dict[str, Any]:
+    """A log or a recording that is given in its place is called what it is."""
+    try:
+        return read_toml(path)
+    except InputError as error:
+        if path.is_dir():
+            remedy = "Name the station's .toml file. For a recording, use `trackdaq replay`."
+            raise InputError(path, "is a folder, and not a station file", remedy) from error
+        head = next(read_blocks(path, on_cut=lambda: None), b"")
+        if _LIKE_A_STATION.search(head) or (path.suffix == ".toml" and b"=" in head):
+            raise
+        remedy = (
+            "If it is a log, name it as a source's `file` in a station file (`trackdaq init` "
+            "writes one), or see its records with `trackdaq decode`."
+        )
+        raise InputError(path, "is not a station file", remedy) from error
 
 
 def parse_station(tables: dict[str, Any], path: Path) -> Station:
@@ -190,9 +210,11 @@ def _source(table: dict[str, Any], path: Path, place: str) -> Source:
         near = [key for key in table if suggest(key, ["driver"]).startswith("Did")]
         remedy = f"Did you mean 'driver' for {near[0]!r}?" if near else remedy
         raise InputError(path, "the key 'driver' is missing", remedy, place)
+    if isinstance(driver, str) and driver.lower() in registry.DRIVERS:
+        driver = driver.lower()
     if not isinstance(driver, str) or not (
         driver in registry.DRIVERS or driver in registry.drivers()
     ):
         remedy = suggest(str(driver), registry.drivers())
         raise InputError(path, f"unknown driver {driver!r}", remedy, f"{place}.driver")
-    return convert(table, registry.driver(driver), path, place)
+    return convert(table | {"driver": driver}, registry.driver(driver), path, place)

@@ -96,3 +96,27 @@ def test_a_driver_from_another_package(tmp_path, monkeypatch):
         f'{GOOD}[sources.gun]\ndriver = "radar"\nangle_deg = 20'
     )
     assert load_station(path).sources["gun"].angle_deg == 20
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"$GPRMC,120000\n" * 100_000, b"utc,speed\n1,2\n", b"\xb5b\0"],
+    ids=["long", "table", "binary"],
+)
+def test_a_log_in_place_of_a_station_file_is_called_so(tmp_path, content):
+    (tmp_path / "drive.log").write_bytes(content)
+    with pytest.raises(InputError, match=r"is not a station file.*trackdaq decode"):
+        load_station(tmp_path / "drive.log")
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [("baudrate", "baud"), ("rate", "rate_hz"), ("serial_port", "port"), ("filename", "file")],
+)
+def test_a_drivers_name_may_have_any_case_and_a_key_its_usual_other_name(tmp_path, key, meant):
+    path, text = tmp_path / "s.toml", 'station.name = "t"\n[sources.a]\ndriver = "GNSS"\n'
+    path.write_text(text + 'port = "p"')
+    assert load_station(path).sources["a"].baud == 115200
+    path.write_text(f"{text}{key} = 1")
+    with pytest.raises(InputError, match=f"Did you mean '{meant}'"):
+        load_station(path)
