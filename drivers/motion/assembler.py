@@ -20,6 +20,7 @@ BLOCK_NS = NS // 50
 _LOWEST = -LARGEST_READING
 _BLOCK_SAMPLES = 1024
 _WAIT_NS = NS // 4  # for the rest of a sample
+_UPSIDE_DOWN_MPS2, _UPSIDE_DOWN_NS = -5.0, NS
 _NO_GYRO = Channel((None, None, None), ())
 _AXES = (
     "forward_mps2",
@@ -48,6 +49,7 @@ class Assembler:
         self._after_loss: set[str] = set()  # the quantities whose next reading follows one
         self._ready: list[Record] = []
         self._now_ns = 0
+        self._upright_ns: int | None = None  # when `up` last read what it should
         self.samples = self._counted = 0
 
     def add(self, stamp: Stamp, values: Values) -> None:
@@ -130,6 +132,8 @@ class Assembler:
         channel, first = self._channels["acceleration"], stamps[0]
         flags = _flags(first, self._block_fault) + (GAP,) * self._gap + (COUNTS,) * channel.counts
         axes: dict[str, Any] = dict(zip(self._axes, zip(*rows, strict=True), strict=False))
+        if axes.get("up_mps2") and not channel.counts:
+            self._check_sign(first.utc_ns, axes["up_mps2"][0])
         forward, pitch = channel.inputs[0], channel.inputs[4]
         self._ready.append(
             Acceleration(
@@ -148,6 +152,15 @@ class Assembler:
             )
         )
         self._block, self._gap = [], False
+
+    def _check_sign(self, utc_ns: int, up_mps2: float) -> None:
+        """Gravity is known, and some makers report it with the opposite sign."""
+        if self._upright_ns is None or up_mps2 > _UPSIDE_DOWN_MPS2:
+            self._upright_ns = utc_ns
+            self._health.warn("up", None)
+        elif utc_ns - self._upright_ns > _UPSIDE_DOWN_NS:
+            message = "'up' reads -g, where it should read +g. Check the signs of all three axes"
+            self._health.warn("up", message)
 
 
 def _convert(channel: Channel, values: Values) -> tuple[list[float], str]:

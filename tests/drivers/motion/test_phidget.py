@@ -108,6 +108,13 @@ async def test_the_real_library_reports_an_absent_device(monkeypatch):
         await listen(source_of("phidget", "serial_number = 1"), Health(), bool)
 
 
+@pytest.mark.parametrize(("up", "warned"), [("z", True), ("-z", False)])
+def test_an_axis_that_reads_gravity_with_the_wrong_sign_is_named(tmp_path, up, warned):
+    (path := tmp_path / "a.csv").write_text("".join(f"{16 * n},0,0,-1.0\n" for n in range(80)))
+    _, health = from_file("phidget", path, f'acceleration = {{ forward = "x", up = "{up}" }}')
+    assert ("up" in health.warnings) == warned
+
+
 def test_its_own_lines_play_from_a_file(tmp_path):
     (path := tmp_path / "a.csv").write_text("0.0,0.5,0.0,1.0\n16.0,0.25,0.0,1.0\n")
     records, _ = from_file("phidget", path, "")
