@@ -7,7 +7,7 @@ nothing queues up for a slow browser, and one that comes back has missed nothing
 import asyncio
 import logging
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -16,8 +16,9 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Mount, Route
+from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
 
 from daq.dashboard.access import Guard
 from daq.dashboard.address import password_for
@@ -44,10 +45,25 @@ class _Server(uvicorn.Server):
         yield  # they are the command's
 
 
-async def serve(subject: Subject, listener: socket.socket, stop: asyncio.Event) -> None:
+async def serve(
+    subject: Subject, listener: socket.socket, stop: asyncio.Event, more: Sequence[BaseRoute] = ()
+) -> None:
+    """`more` are the routes of further pages."""
+    application = _application(subject)
+    application.router.routes[:0] = more
+    await host(application, subject.run, listener, stop)
+
+
+async def host(
+    application: ASGIApp,
+    work: Callable[[], Coroutine[None, None, None]],
+    listener: socket.socket,
+    stop: asyncio.Event,
+) -> None:
+    """Serves the application behind the guard, and does `work` beside it, until `stop`."""
     logging.getLogger("uvicorn.error").setLevel(logging.ERROR)  # a bad request is not news
     config = uvicorn.Config(
-        Guard(_application(subject), password_for(listener.getsockname()[0])),
+        Guard(application, password_for(listener.getsockname()[0])),
         lifespan="off",
         ws="none",
         log_config=None,
@@ -59,7 +75,7 @@ async def serve(subject: Subject, listener: socket.socket, stop: asyncio.Event) 
     server = _Server(config)
     async with asyncio.TaskGroup() as group:
         group.create_task(server.serve([listener]))
-        running = group.create_task(subject.run())
+        running = group.create_task(work())
         await stop.wait()
         running.cancel()
         server.should_exit = server.force_exit = True

@@ -30,6 +30,12 @@ class _Watched(Recording):
             self.segment_read()
 
 
+def watched(take: Take, segment_read: Callable[[], None]) -> Take:
+    """The same take, which calls `segment_read` at the end of each segment."""
+    each = [_Watched(one.segments, one.description, segment_read) for one in take.recordings]
+    return replace(take, recordings=each)
+
+
 def open_recordings(path: Path, health: Health) -> list[Recording]:
     if not path.exists():
         raise no_recording(path)
@@ -78,11 +84,7 @@ def playback(
 
         def with_progress(take: Take) -> Iterator[Message]:
             nonlocal count
-            watched = [
-                _Watched(each.segments, each.description, lambda: progress.advance(task))
-                for each in take.recordings
-            ]
-            played = play_take(replace(take, recordings=watched), health, instruments)
+            played = play_take(watched(take, lambda: progress.advance(task)), health, instruments)
             for message in with_health_shown(played):
                 yield message
                 count += 1

@@ -22,11 +22,12 @@ def play_files(
     yield from _played(feeds_of(station, boot, outlet), records)
 
 
-def play_file(source: Source, health: Health) -> Iterator[Record]:
+def play_file(source: Source, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
     """One log with no station, and so with no statuses."""
     records: deque[Record] = deque()
     reporter = Reporter("log", Path(source.file or "").name, "", health)
-    played = _played([Feed(source, reporter, Outlet(records.append))], records)
+    outlet = Outlet(records.append, chunk) if chunk else Outlet(records.append)
+    played = _played([Feed(source, reporter, outlet)], records)
     return (record for record in played if not isinstance(record, Status))
 
 

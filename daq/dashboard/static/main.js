@@ -40,8 +40,9 @@ function showHeader(state) {
   showAlerts([...state.warnings, ...dropped].map((text) => ["warning", text]));
 
   const choice = part("recordings");
-  choice.hidden = state.live;
+  choice.hidden = part("review").hidden = state.live;
   if (state.live) return;
+  part("review").search = `recording=${state.recording}`;
   fill(choice, state.recordings, (names) => names.map((name) => el("option", name)));
   if (recording === null) choice.selectedIndex = state.recording;
 }
