@@ -20,6 +20,8 @@ _NO_FIX_NS = NS  # a shorter loss of the fix does not change the state
 _NO_FIX = frozenset({"no_fix", "time_unresolved"})
 _PROMISER_DELAY_S = 10.0  # a source that makes its own promises is second-guessed only this late
 _JUMP_NS = 60 * NS
+_ROUND_NS = NS // 2  # twice the time between checks; any more than this, the host was stalled
+_LONGEST_STALL_NS = 30 * NS
 
 
 class Device:
@@ -31,6 +33,8 @@ class Device:
         self._regular = False  # whether it sends more than the odd edge
         self._has_data = self._has_record = False  # since it was opened
         self._fixed_ns: int | None = None  # when it last had a fix, on the monotonic clock
+        self._checked_ns = time.monotonic_ns()
+        self._unread_ns = 0  # so much of the past may still wait in the kernel's queues
 
     async def run(self) -> None:
         """Until cancelled. Whatever goes wrong, it goes wrong for this source alone."""
@@ -78,11 +82,18 @@ class Device:
     def check(self, station_now_ns: int) -> None:
         """Notice silence, and bring the promise up to date."""
         feed, promised_ns = self.feed, self.feed.health.complete_until_ns
+        self._allow_for_a_stall()
         if not feed.health.setting_up:
             self._notice_silence()
         delay_s = max(feed.source.delay_s(), 0 if promised_ns is None else _PROMISER_DELAY_S)
         presumed_ns = (self.now_ns() or station_now_ns) - round(delay_s * NS)
-        feed.complete_until_ns = max(presumed_ns, promised_ns or 0, 0)
+        feed.complete_until_ns = max(presumed_ns - self._unread_ns, promised_ns or 0, 0)
+
+    def _allow_for_a_stall(self) -> None:
+        """Time in which we did not listen is no silence. The allowance runs down afterwards."""
+        before_ns, self._checked_ns = self._checked_ns, time.monotonic_ns()
+        unread_ns = self._unread_ns + self._checked_ns - before_ns - _ROUND_NS
+        self._unread_ns = min(max(unread_ns, 0), _LONGEST_STALL_NS)
 
     def _notice_silence(self) -> None:
         feed = self.feed
@@ -90,7 +101,7 @@ class Device:
         if (
             expected
             and feed.reporter.state in ("running", "no_fix")
-            and time.monotonic_ns() - self._heard_ns > _SILENT_S * NS
+            and time.monotonic_ns() - self._heard_ns - self._unread_ns > _SILENT_S * NS
         ):
             if self._has_record or not self._has_data:
                 feed.enter("silent", "its port is open, but no record comes")

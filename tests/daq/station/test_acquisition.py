@@ -1,5 +1,8 @@
 import asyncio
 from contextlib import aclosing, suppress
+from types import SimpleNamespace
+
+import pytest
 
 from daq.station import device
 from daq.station.acquisition import acquire, records
@@ -8,6 +11,7 @@ from daq.status import Reporter
 from daq.terminal.display import Display
 from drivers.gnss.source import GnssSource
 from drivers.source import Chunk, Source
+from drivers.utc import NS
 from simulators.gnss_wire import nav_pvt, sentence
 from simulators.terminal import Terminal
 from tests.track import START_NS
@@ -102,3 +106,35 @@ async def test_reopening_backs_off(tmp_path, monkeypatch):
         await device.Device(feed).run()
     assert delays == [0.25, 0.5, 1, 2, 4, 4, 4]
     assert [status.state for status in statuses] == ["lost"]
+
+
+@pytest.mark.parametrize(("stalled", "flags"), [(True, ()), (False, ("late",))])
+async def test_what_waited_through_a_stall_of_the_host_is_not_late(monkeypatch, stalled, flags):
+    clock, sent = SimpleNamespace(now_ns=0, monotonic_ns=lambda: clock.now_ns), []
+
+    def check_after(seconds):
+        clock.now_ns += round(seconds * NS)
+        receiver.check(START_NS)
+        feed.report()
+
+    async def stream(self, health):
+        yield Chunk(nav_pvt(START_NS, 1.0, 50), mark="pause")
+        for seconds in [8] if stalled else [0.25] * 32:
+            check_after(seconds)
+        yield Chunk(nav_pvt(START_NS + NS // 10, 1.0, 50), mark="pause")
+        for _ in range(40):
+            check_after(0.25)
+        raise asyncio.CancelledError
+
+    monkeypatch.setattr(device, "time", clock)
+    monkeypatch.setattr(GnssSource, "stream", stream)
+    feed = Feed(GnssSource(port="port"), Reporter("test", "meter", "boot"), Outlet(sent.append))
+    receiver = device.Device(feed)
+    with suppress(asyncio.CancelledError):
+        await receiver.run()
+    _, second = (record for record in sent if record.kind == "fix")
+    assert second.flags == flags
+    states = {status.state for status in sent[: sent.index(second)] if status.kind == "status"}
+    assert ("silent" in states) != stalled
+    # A true silence afterwards is still noticed, and results do not wait for ever.
+    assert (sent[-1].state, sent[-1].complete_until_ns > START_NS + 7 * NS) == ("silent", True)
