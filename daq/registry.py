@@ -61,6 +61,33 @@ SECTIONS = {
         part="WimSite",
         if_idle="it saw no axle. Check the channels and their sign",
     ),
+    "acceleration_tests": _ours(
+        "vehicle_tests",
+        settings="AccelerationSettings",
+        instrument="AccelerationTest",
+        results={"sprint": "Sprint"},
+        panel="AccelerationPanel",
+        part="RunsPart",
+        if_idle="it saw no such run. `trackdaq measure acceleration` says what came closest",
+    ),
+    "brake_tests": _ours(
+        "vehicle_tests",
+        settings="BrakeSettings",
+        instrument="BrakeTest",
+        results={"stop": "Stop"},
+        panel="BrakePanel",
+        part="RunsPart",
+        if_idle="it saw no such stop. `trackdaq measure braking` says what came closest",
+    ),
+    "coastdown_tests": _ours(
+        "vehicle_tests",
+        settings="CoastdownSettings",
+        instrument="CoastdownTest",
+        results={"coast": "Coast", "road_load": "RoadLoad"},
+        panel="CoastdownPanel",
+        part="CoastdownPart",
+        if_idle="it saw no coast. `trackdaq measure coastdown` says what came closest",
+    ),
 }
 
 

@@ -18,7 +18,7 @@ _RECROSSING_S = 1.5
 _LAUNCHED_MPS = 10 * KMH
 _ROCKING_MPS, _FITTED_MPS, _FITTED_S = 3 * KMH, 20 * KMH, 0.6
 _EASING_S = 1.0  # in which a deceleration may fade away, unseen, at the end of a stop
-_NEARER = 2 / 3  # of the way from a chord across a corner to the line that leads into it
+_NEARER = 0.75  # of the way from a chord across a corner to the line that leads into it
 _ROOT_3 = math.sqrt(3)
 
 
@@ -165,7 +165,9 @@ def standstill(trace: Trace, threshold_mps: float, first_still: int) -> Event:
         chord_s = step_s * excess.value / float(speeds_mps[anchor] - following_mps)
     if 0 < expected_mps < following_mps + _CLEAR * noise_mps and chord_s < math.inf:
         error = trace.sample(anchor_s + chord_s).error()  # both readings are of the descent
-        return Event(error / -slope.value + anchor_s + chord_s)
+        last_mps2 = -trace.line(min(trace.before(anchor_s - 0.05), anchor), anchor + 1).slope.value
+        rate_mps2 = min(max(last_mps2, -slope.value / 4), -slope.value)  # the brake may be easing
+        return Event(error / rate_mps2 + anchor_s + chord_s)
     if following_mps > 0:  # a wheel's sensor drops to zero early, and then proves nothing
         extension += min(chord_s - extension.value, 0.0)
     before = max(anchor - 1, 0)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from calibration.arrays import Floats
 from calibration.vehicle.places import Place, distance_m
@@ -20,10 +21,11 @@ _LONGEST_STEP_NS = 1_100_000_000
 _LEAST_SPEED_MPS = 3.0
 _MOST_BEND = 0.02  # of a stretch's two half chords over its whole chord: a turn of 45 degrees
 _STEADY_MPS = 0.4  # a smaller change tells of the scale and the scatter, but not of the lag
-_LEAST_STRETCHES = 5
+_LEAST_STRETCHES, _ENOUGH_FOR_OUTLIERS = 5, 15
 _OUTLIER = 5.0  # standard deviations: the position has jumped
 _LEAST_SCATTER_M = 0.001
-_USUAL_CORRELATION, _USUAL_WORTH = 0.5, 10  # of neighbours' residuals; worth so many stretches
+_NEIGHBOURS_ALIKE = 0.7  # the correlation of the speed's errors over two stretches in a row
+_POSITION_SHARES = (0.0, 0.1, 0.3, 0.6, 0.85, 0.97, 0.998)  # of the residuals' variance
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,8 @@ class LagFinder:
         self._marks: list[_Mark] = []
         self._count = 0
         # Each stretch's number, gain in speed, path, and excess of the integral over the path.
-        self._changing: deque[tuple[int, float, float, float]] = deque(maxlen=400)
-        self._steady: deque[tuple[int, float, float, float]] = deque(maxlen=100)
+        self._changing: deque[tuple[int, float, float, float]] = deque(maxlen=160)
+        self._steady: deque[tuple[int, float, float, float]] = deque(maxlen=40)
 
     def add(
         self, utc_ns: int, step_ns: int, speed_mps: float, odometer_m: float, place: Place | None
@@ -84,7 +86,7 @@ class LagFinder:
             return None
         numbers, design, excess_m = rows[:, 0], rows[:, 1:3] * [-1, 1], rows[:, 3]
         kept = np.ones(len(rows), dtype=bool)
-        for _ in range(4):
+        for _ in range(4 if len(rows) >= _ENOUGH_FOR_OUTLIERS else 1):
             solver = np.linalg.pinv(design * kept[:, None])
             residuals_m = excess_m - design @ (solver @ excess_m)
             scatter_m = max(1.4826 * float(np.median(np.abs(residuals_m))), _LEAST_SCATTER_M)
@@ -92,24 +94,30 @@ class LagFinder:
         count = int(used.sum())
         if count < _LEAST_STRETCHES or np.linalg.matrix_rank(design[used]) < 2:
             return None
-        numbers, design, solver = numbers[used], design[used], solver[:, used]
-        residuals_m = residuals_m[used]
-        correlations = _correlations(numbers, residuals_m)
-        spread = solver @ correlations
-        # The fit takes more than two degrees of freedom out of residuals that are correlated.
-        freedom = max(count - float(np.sum(spread.T * design)), 1.0)
-        variance = max(float(residuals_m @ residuals_m) / freedom, _LEAST_SCATTER_M**2)
-        lag_s, excess = solver @ excess_m[used]
-        u_lag_s, u_scale = np.sqrt(variance * np.sum(spread * solver, axis=1))
-        dof = max(freedom / 2, 3.0)
-        return Agreement(float(lag_s), float(u_lag_s), 1 + float(excess), float(u_scale), dof)
+        return _fit(numbers[used], design[used], excess_m[used])
 
 
-def _correlations(numbers: Floats, residuals_m: Floats) -> Floats:
-    """Between all stretches. Slow errors of speed make neighbours alike."""
-    neighbours = np.diff(numbers) == 1
-    products = float((residuals_m[1:] * residuals_m[:-1])[neighbours].sum())
-    seen = products / (float(residuals_m @ residuals_m) or math.inf)
-    count = int(neighbours.sum())
-    likely = (count * seen + _USUAL_WORTH * _USUAL_CORRELATION) / (count + _USUAL_WORTH)
-    return np.asarray(min(max(likely, 0.0), 0.9) ** np.abs(numbers[:, None] - numbers))
+def _fit(numbers: Floats, design: Floats, excess_m: Floats) -> Agreement:
+    """Least squares for each mixture of the two errors, weighed by its restricted likelihood.
+
+    Slow errors of speed make neighbouring stretches alike. The noise of a position enters the two
+    stretches that meet there with opposite signs.
+    """
+    apart, freedom = np.abs(numbers[:, None] - numbers), len(numbers) - 2
+    of_speed, of_position = _NEIGHBOURS_ALIKE**apart, (apart == 0) - 0.5 * (apart == 1)
+    fits, variances, logs = [], [], []
+    for share in _POSITION_SHARES:
+        root = np.linalg.cholesky((1 - share) * of_speed + share * of_position)
+        whitened = solve_triangular(root, np.column_stack((design, excess_m)), lower=True)
+        columns, values = whitened[:, :2], whitened[:, 2]
+        inverse = np.linalg.inv(columns.T @ columns)
+        fit = inverse @ columns.T @ values
+        variance = max(float(np.sum((values - columns @ fit) ** 2)) / freedom, _LEAST_SCATTER_M**2)
+        fits.append(fit)
+        variances.append(variance * np.diag(inverse))
+        determinants = 2 * np.log(np.diag(root)).sum() - np.linalg.slogdet(inverse)[1]
+        logs.append(-(freedom * math.log(variance) + determinants) / 2)
+    odds = np.exp(np.array(logs) - max(logs))
+    mean = np.average(fits, axis=0, weights=odds)
+    u_lag_s, u_scale = np.sqrt(np.average(variances + (fits - mean) ** 2, axis=0, weights=odds))
+    return Agreement(float(mean[0]), float(u_lag_s), 1 + float(mean[1]), float(u_scale), freedom)

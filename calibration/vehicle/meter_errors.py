@@ -24,6 +24,8 @@ _UNSEEN_LAG_S = 0.25
 _SHARED_LAG_S, _SHARED_LAG_SHARE = 0.002, 0.05
 _ANTENNA_HEIGHT_M = 1.0
 _PITCH_RAD_PER_MPS2, _PITCH_HZ, _PITCH_DAMPING = 0.0045, 1.5, 0.4
+_FILTERED_SHARE = 0.5  # a standard uncertainty, such that U about spans a pure filter
+_GRID_S = 0.01
 _NOISE_MPS, _NOISE_OVER_CLAIM = 0.1, 0.25
 _SCALE_WARNING, _SCALE_FAULT = 0.006, 0.03  # of speed against position
 _ROOT_3 = math.sqrt(3)
@@ -78,18 +80,24 @@ class MeterErrors:
             terms.append(Term("calibrated offset", u_mps, to_offset, "m/s", group=SHARED))
         return terms
 
-    def bend_terms(self, to_bend: float) -> list[Term]:
-        """Of the errors that go with `bends_mps3`: a filter's, and that of a pitching body."""
+    def patterns(self, times_s: Floats, speeds_mps: Floats) -> list[tuple[Term, Floats]]:
+        """Errors of unknown size whose course over the readings is known."""
+        grid_s = np.arange(times_s[0] - _GRID_S, times_s[-1] + 3 * _GRID_S, _GRID_S)
+        gained_mps = np.interp(grid_s, times_s, speeds_mps) - speeds_mps[0]
         height_m = self._setup.antenna_height_m
         if height_m is None:
             height_m = _ANTENNA_HEIGHT_M if self._by_satellite else 0.0
-        limits_s2 = {
-            "filtering of the speed": self.lag.value_s**2 / 2,
-            "pitching of the antenna": _PITCH_RAD_PER_MPS2 * height_m,
-        }
+        u_lean_s2 = _PITCH_RAD_PER_MPS2 * height_m / _ROOT_3
+        patterns = [("pitching of the antenna", u_lean_s2, "s2", _sprung_jerks_mps3(gained_mps))]
+        if self.lag.value_s >= 2 * _GRID_S:
+            rounding_mps = _rounding_mps(gained_mps, self.lag.value_s)
+            patterns.append(("filtering of the speed", _FILTERED_SHARE, "1", rounding_mps))
         return [
-            Term(name, limit_s2 / _ROOT_3, to_bend, "s2", group=SHARED, assumed=True)
-            for name, limit_s2 in limits_s2.items()
+            (
+                Term(name, u, 0.0, unit, group=SHARED, assumed=True),
+                np.interp(times_s, grid_s, course),
+            )
+            for name, u, unit, course in patterns
         ]
 
     def disagreements(self) -> list[Doubt]:
@@ -154,13 +162,23 @@ def scale_term(setup: Setup, by_satellite: bool, sensitivity: float, seen: float
     return Term("speed scale", limit / _ROOT_3, sensitivity, "1", group=SHARED, assumed=assumed)
 
 
-def bends_mps3(times_s: Floats, speeds_mps: Floats) -> Floats:
-    """The rate of change of acceleration at each reading, as a sprung body follows it."""
-    step_s, memory_s, rate = 0.01, 1.2, 2 * math.pi * _PITCH_HZ
-    ages_s = np.arange(0, memory_s, step_s)
+def _sprung_jerks_mps3(gained_mps: Floats) -> Floats:
+    """The rate of change of acceleration, as a body on springs follows it."""
+    ages_s, rate = np.arange(0, 1.2, _GRID_S), 2 * math.pi * _PITCH_HZ
     response = np.exp(-_PITCH_DAMPING * rate * ages_s)
     response *= np.sin(rate * math.sqrt(1 - _PITCH_DAMPING**2) * ages_s)
-    grid_s = np.arange(times_s[0] - step_s, times_s[-1] + 3 * step_s, step_s)
-    gained_mps = np.interp(grid_s, times_s, speeds_mps) - speeds_mps[0]
-    followed_mps = np.convolve(gained_mps, response / response.sum())[: len(grid_s)]
-    return np.interp(times_s, grid_s[1:-1], np.diff(followed_mps, 2) / step_s**2)
+    followed_mps = np.convolve(gained_mps, response / response.sum())[: len(gained_mps)]
+    return np.pad(np.diff(followed_mps, 2), 1) / _GRID_S**2
+
+
+def _rounding_mps(gained_mps: Floats, lag_s: float) -> Floats:
+    """By how much the speed is wrong if its lag is that of a filter, and not a plain delay.
+
+    The true speed would then be the reading of one lag earlier, plus the lag times its slope.
+    """
+    half = round(lag_s / 2 / _GRID_S)
+    window = np.ones(half // 2 * 2 + 1)
+    smooth_mps = np.convolve(np.pad(gained_mps, half // 2, "edge"), window / window.sum(), "valid")
+    weights = np.zeros(3 * half + 1)
+    weights[::half] = 1, -1, -1, 1
+    return np.convolve(smooth_mps, weights)[: len(gained_mps)]

@@ -82,7 +82,9 @@ class LackOfFit:
 
 @dataclass(frozen=True)
 class Fitted:
-    coefficients: tuple[Quantity, ...]
+    f0: Quantity
+    f1: Quantity
+    f2: Quantity
     covariance: tuple[tuple[float, ...], ...]
     bands: tuple[BandForce, ...]
     lack_of_fit: LackOfFit
@@ -222,9 +224,10 @@ class _Fit:
 
         forces = [evaluate((band * BAND_MPS) ** np.arange(3), "N") for band in self._bands]
         middle = int(np.argmin(np.abs(self._bands * BAND_MPS - 80 * KMH)))
-        units = "N", "N/(m/s)", "N/(m/s)2"
+        units = "N", "N/(m/s)", "N/(m/s)²"
+        f0, f1, f2 = (each.quantity for each in map(evaluate, np.eye(3), units))
         return Fitted(
-            tuple(evaluate(row, unit).quantity for row, unit in zip(np.eye(3), units, strict=True)),
+            *(f0, f1, f2),
             tuple(map(tuple, np.sum([source.covariance for source in sources], axis=0).tolist())),
             tuple(self._band(row, force.quantity) for row, force in enumerate(forces)),
             lack_of_fit,

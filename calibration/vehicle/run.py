@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from calibration.uncertainty.repeats import FRESH
 from calibration.vehicle.doubts import Doubt, gaps, leaps, verdict
 from calibration.vehicle.drive import NS, Drive, Reading
 from calibration.vehicle.estimate import SHARED, Cause, Estimate
-from calibration.vehicle.meter_errors import MeterErrors, bends_mps3
+from calibration.vehicle.meter_errors import MeterErrors
 from calibration.vehicle.slope import find_slope, horizontal_term
 from calibration.vehicle.trace import Trace
 
@@ -68,7 +68,7 @@ class Run:
         self.span = trace.between(start.value, end.value)
         self.time, self.distance = end - start, trace.distance(start, end)
         self.slope = find_slope(trace, start.value, end.value, cut.drive.setup, heading_deg)
-        self._bends_mps3 = bends_mps3(trace.times_s, trace.speeds_mps)
+        self._patterns = cut.errors.patterns(trace.times_s, trace.speeds_mps)
         cut.errors.add_waver(trace.times_s[self.span], trace.speeds_mps[self.span])
 
     def measured(self, doubts: Iterable[Doubt], distance: Estimate | None = None) -> Measured:
@@ -99,7 +99,10 @@ class Run:
             to_scale = float(weights @ trace.speeds_mps[span])
             terms = errors.noise_terms(trace.times_s[span], weights, unit) + terms
             terms += errors.gain_terms(to_scale, float(weights.sum()))
-            terms += errors.bend_terms(float(weights @ self._bends_mps3[span]))
+            terms += [
+                replace(term, sensitivity=float(weights @ course[span]))
+                for term, course in self._patterns
+            ]
             if self._cut.latest.by_satellite and self._cut.drive.setup.grade is None:
                 terms.append(horizontal_term(self.slope, to_scale))
         return combine(figure.value, unit, [term for term in terms if term.contribution > 1e-12])

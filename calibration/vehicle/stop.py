@@ -40,11 +40,13 @@ class StopTest:
 class Trigger(NamedTuple):
     utc_ns: int
     u_clock_s: float | None = 0.0  # against the meter's clock; None if that is not known
+    after_loss: bool = False  # edges just before it were lost
 
 
 @dataclass(frozen=True)
 class Stop:
     run: Measured
+    triggered: bool
     initial_speed: Quantity
     mfdd: Evaluation | None
     nominal_mps: float | None
@@ -59,9 +61,8 @@ class Stops:
         self._test, self._drive, self._wait = test, Drive(setup), Wait()
         self._closest = Closest(test.from_mps or 1000.0, test.to_mps)
         self._triggers: list[Trigger] = []
-        self.trigger_count = 0
         self._armed_ns: int | None = None  # at the last trigger, or the last speed above the start
-        self._last_mps = 0.0
+        self._before_mps = self._last_mps = 0.0
         self._first_ns = 0  # no run begins before the last one ended
 
     @property
@@ -69,7 +70,6 @@ class Stops:
         return self._closest.attempt
 
     def trigger(self, trigger: Trigger) -> None:
-        self.trigger_count += 1
         too_slow = self._last_mps < self._test.to_mps + _LEAST_TRIGGERED_MPS
         if too_slow or self._wait.waiting or self._test.from_mps is not None:
             return
@@ -86,7 +86,10 @@ class Stops:
         if speed_mps is None:
             return self.advance(utc_ns)
         self._closest.add(utc_ns, speed_mps, self._drive.odometer_m)
-        last_mps, self._last_mps = self._last_mps, speed_mps
+        last_mps, onward_mps = self._last_mps, 2 * self._last_mps - self._before_mps
+        self._before_mps, self._last_mps = last_mps, speed_mps
+        # The readings may skip the dip before the body rocks back, and there is no need to wait.
+        rocks = onward_mps < 0 and max(speed_mps, test.to_mps) < _STANDSTILL_MPS
         if self._wait.waiting:
             return self._look(utc_ns) if self._wait.is_due(utc_ns) else []
         if test.from_mps is not None and speed_mps >= test.from_mps:
@@ -94,7 +97,7 @@ class Stops:
         elif self._armed_ns is not None:
             if utc_ns - self._armed_ns > LONGEST_RUN_S * NS:
                 self._armed_ns = None
-            elif speed_mps <= test.to_mps:
+            elif speed_mps <= test.to_mps or rocks:
                 self._wait.begin(utc_ns)
                 if test.to_mps < _STANDSTILL_MPS and last_mps < _SLOW_MPS:
                     return self._look(utc_ns)  # what follows a standstill adds nothing
@@ -124,7 +127,8 @@ class Stops:
 def _end(trace: Trace, test: StopTest, ended_s: float) -> tuple[int, Event] | None:
     """With the first reading beyond it. None if what looked like the end was a spike."""
     last = int(np.searchsorted(trace.times_s, ended_s - 1e-6))
-    if not 1 < last < len(trace.times_s) or trace.speeds_mps[last] > test.to_mps:
+    slowest_mps = max(test.to_mps, _STANDSTILL_MPS)
+    if not 1 < last < len(trace.times_s) or trace.speeds_mps[last] > slowest_mps:
         return None
     if test.to_mps < _STANDSTILL_MPS:
         return last, events.standstill(trace, test.to_mps, last)
@@ -149,6 +153,8 @@ def _start(readings: Cut, test: StopTest, triggers: list[Trigger], last: int) ->
     if trigger.u_clock_s is None:
         reason = "the trigger and the speed are on two clocks, and one is not on UTC"
         doubts.append(Doubt("unrelated_clocks", reason))
+    if trigger.after_loss:
+        doubts.append(Doubt("lost_edges"))
     if readings.errors.lag.found_by == "assumed":
         doubts.append(Doubt("lag_unknown"))
     return Event(time, tuple(doubts))
@@ -189,6 +195,7 @@ def _measure(readings: Cut, test: StopTest, start: Event, end: Event) -> Stop:
         doubts.append(Doubt("late_braking"))
     return Stop(
         run.measured(doubts),
+        test.from_mps is None,
         run.quantity(shown, "m/s"),
         mfdd and run.evaluate(mfdd, "m/s2"),
         test.from_mps or test.nominal_mps,

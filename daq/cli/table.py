@@ -20,6 +20,11 @@ COMMANDS = {
         "compare": "Give a speed meter's error, lag and scale from two logs.",
         "average": "Align an integrator's repeated runs, and give their mean.",
     },
+    "Test a vehicle, from a log or a recording": {
+        "measure acceleration": "Time each run between two speeds, or over a distance.",
+        "measure braking": "Give each stop's time, distance and deceleration.",
+        "measure coastdown": "Fit the road load to pairs of coasts.",
+    },
     "Calibrate and assess": {
         "plan": "Find the gate distance and passes for a target uncertainty.",
         "calibrate meter": "Give a speed meter's error at each speed, and its conformity.",
@@ -45,4 +50,7 @@ COMMANDS = {
     },
 }
 
-GROUPS = {"calibrate": "Calibrate a speed meter, an accelerometer or a lane."}
+GROUPS = {
+    "calibrate": "Calibrate a speed meter, an accelerometer or a lane.",
+    "measure": "Measure a vehicle's acceleration, braking or road load.",
+}

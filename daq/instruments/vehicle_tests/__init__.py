@@ -1,0 +1,1 @@
+"""Acceleration, braking and coast-down: three instruments that share one engine."""
