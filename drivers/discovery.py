@@ -1,25 +1,31 @@
 """Finds what is attached to serial ports, by listening at each baud rate.
 
 Nothing is written to a device unless it has first been heard to speak NMEA or UBX. It is then
-asked for its version and its last time mark, which changes nothing in it.
+asked for its version, its port and its last time mark, which changes nothing in it.
 """
 
 import asyncio
 import glob
 import os
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
-from drivers.gnss.dialogue import EPOCH_S, Dialogue
-from drivers.gnss.framer import Packet, Sentence
+from drivers.gnss.dialogue import EPOCH_S, PORT, Dialogue, ubx_frame
+from drivers.gnss.framer import Framer, Packet, Sentence, Ubx
 from drivers.gnss.source import GnssSource
 from drivers.host_clock import arrived
 from drivers.records import Fix
 from drivers.source import Chunk, Health, Source
 from drivers.triggers.alge import AlgeSource
 
-USUAL_PORTS = "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/serial0"
+USUAL_PORTS = "/dev/ttyACM*", "/dev/ttyUSB*", "/dev/serial/by-id/*", "/dev/serial0"
+SILENT = "it is silent, as a timer is between impulses"
+
 _STABLE_NAMES = "/dev/trackdaq/*", "/dev/serial/by-path/*"  # u-blox receivers share one "by-id"
+_CONSOLES = Path("/sys/class/tty/console/active")
 _VERSION, _MARK = b"\x0a\x04", b"\x0d\x03"
 _MOVING_MPS = 2.0
 _TEXT = bytes(range(32, 127)) + b"\t\r\n"
@@ -42,7 +48,12 @@ class Attached:
 
 
 def ports_matching(patterns: Iterable[str]) -> list[str]:
-    """Each device once. A pattern's matches get the names that they keep over a reboot."""
+    """Each device once.
+
+    A pattern's matches get the names that they keep over a reboot. They leave out the system's
+    console, whose baud rate must not be changed.
+    """
+    consoles = _consoles()
     stable = {
         os.path.realpath(name): name
         for pattern in reversed(_STABLE_NAMES)
@@ -51,11 +62,21 @@ def ports_matching(patterns: Iterable[str]) -> list[str]:
     ports: dict[str, str] = {}
     for pattern in patterns:
         if pattern in USUAL_PORTS or any(sign in pattern for sign in "*?["):
-            for name in sorted(glob.glob(pattern)):  # noqa: PTH207
-                ports.setdefault(device := os.path.realpath(name), stable.get(device, name))
-        else:
-            ports.setdefault(os.path.realpath(pattern), pattern)
+            for name in sorted(glob.glob(str(Path(pattern).absolute()))):  # noqa: PTH207
+                device = os.path.realpath(name)
+                if Path(device).name not in consoles:
+                    ports.setdefault(device, stable.get(device, name))
+        elif pattern != "none":
+            # A station file's paths count from its own folder, which may be another.
+            name = pattern if "://" in pattern else str(Path(pattern).absolute())
+            ports.setdefault(os.path.realpath(name), name)
     return list(ports.values())
+
+
+def _consoles() -> list[str]:
+    with suppress(OSError):
+        return _CONSOLES.read_text().split()
+    return []
 
 
 async def discover(ports: Iterable[str]) -> list[Attached]:
@@ -79,7 +100,10 @@ async def _identify(port: str) -> Attached:
                 protocol = frame.protocol
             else:
                 protocol = "NMEA" if isinstance(frame, Sentence) else "UBX"
+                link.write(ubx_frame(PORT))
                 module = _module(await talk.poll(_VERSION))
+                if not module and _holds_ubx(chunks):
+                    module = "receiver"
             if module:
                 mark = await talk.poll(_MARK, EPOCH_S)
             if not any(isinstance(each, Fix) for each in _decoded(source, chunks)):
@@ -105,6 +129,11 @@ def _module(version: bytes | None) -> str | None:
     return names[0] if names and names[0].isprintable() else "receiver"
 
 
+def _holds_ubx(chunks: list[Chunk]) -> bool:
+    frames = Framer(Counter()).feed(b"".join(chunk.data for chunk in chunks))
+    return any(isinstance(frame, Ubx) for frame in frames)
+
+
 def _other_device(port: str, noise: dict[int | None, bytes]) -> Attached:
     for baud, data in noise.items():
         if _decoded(AlgeSource(port=port), [arrived(data)]):
@@ -113,7 +142,7 @@ def _other_device(port: str, noise: dict[int | None, bytes]) -> Attached:
             return Attached(port, "text", baud)
     if noise:
         return Attached(port, fault="it sends data in no known protocol, at any usual baud rate")
-    return Attached(port, fault="it is silent, as a timer is between impulses")
+    return Attached(port, fault=SILENT)
 
 
 def _decoded(source: Source, chunks: list[Chunk]) -> list[object]:

@@ -81,6 +81,10 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, tag_field="driver"):
         """The kinds of record that it can give. None does not say, so any use is allowed."""
         return None
 
+    def edge_lines(self) -> range | None:
+        """The lines that its edges can have. None does not say."""
+        return None
+
     def decoder(self, health: Health) -> Decoder:
         raise TypeError(f"{type(self).__name__} has no decoder")
 

@@ -123,6 +123,7 @@ def offline():
 def _own_environment(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path_factory.getbasetemp() / "state"))
     monkeypatch.setenv("TRACKDAQ_DASHBOARD", "off")
+    monkeypatch.setenv("TRACKDAQ_PORTS", "none")  # `init` must not probe this PC's devices
 
 
 @pytest.fixture

@@ -1,10 +1,13 @@
 """Judges a source by what it gave in a few seconds."""
 
 import grp
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import dropwhile, pairwise
 from pathlib import Path
+from statistics import fmean, median
 
 from daq.checks.finding import Finding
 from daq.station.feed import Feed
@@ -14,7 +17,11 @@ from drivers.records import Fix, Sky, Status
 from drivers.source import Health, Source, decode_file
 
 _FILE_RECORDS = 1000
-_FATAL = ("asked", "received", "setup", "unusable")  # a driver's warnings that spoil a run
+# The topics of those warnings of a driver that spoil a run.
+_FATAL = "asked", "baud", "ignored", "marks", "rate", "received", "setup", "unusable"
+_STRAY_BYTES = 40  # as from plugging a cable in, or a receiver's last answer
+_NMEA = re.compile(rb"\$[A-Z]{5},")
+_TEXT = re.compile(rb"[ -~\t\r\n]")
 
 
 @dataclass
@@ -23,7 +30,21 @@ class Seen:
     fixes: list[Fix] = field(default_factory=list)
     status: Status | None = None  # the last before it was stopped
     raw_bytes: int = 0
+    sample: bytes = b""  # the last of them
     record_bytes: int = 0
+    missed_before: int = 0  # epochs
+
+    @property
+    def is_open(self) -> bool:
+        return self.status is not None and self.status.state in ("running", "no_fix", "silent")
+
+    def begin(self, health: Health) -> None:
+        """Forget what came while devices were being set up."""
+        self.kinds.clear()
+        self.fixes.clear()
+        self.sample = b""
+        self.raw_bytes = self.record_bytes = 0
+        self.missed_before = health.counters["missed_epochs"]
 
 
 def check_file(name: str, source: Source) -> Finding:
@@ -42,7 +63,7 @@ def check_file(name: str, source: Source) -> Finding:
 
 def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[Finding]:
     status = seen.status
-    if not status or status.state not in ("running", "silent"):
+    if not status or not seen.is_open:
         message = status.message if status else ""
         found, _, remedy = message.partition(". ")  # a driver that knows the remedy gives it
         remedy = f"{remedy.rstrip('.')}." if remedy else _port_remedy(feed.source, message)
@@ -65,10 +86,12 @@ def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[
             f"the receiver has no usable fix ({why})",
             "Give its antenna open sky, and wait: UTC may take 13 minutes after a cold start.",
         )
-    elif len(usable) > 1 and (span_ns := usable[-1].utc_ns - usable[0].utc_ns) > 0:
-        rate_hz, asked_hz = (len(usable) - 1) * 1e9 / span_ns, getattr(feed.source, "rate_hz", None)
+    elif rate_hz := _rate_hz(usable):
+        asked_hz = getattr(feed.source, "rate_hz", None)
         found = f"fixes at {rate_hz:.3g} Hz"
-        if feed.health.counters["missed_epochs"] or (asked_hz and rate_hz < 0.8 * asked_hz):
+        if feed.health.counters["missed_epochs"] > seen.missed_before or (
+            asked_hz and rate_hz < 0.8 * asked_hz
+        ):
             yield Finding(
                 name,
                 "failed",
@@ -86,7 +109,7 @@ def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[
             ),
         )
     elif feed.source.waits_for_events():
-        yield Finding(name, "ok", "it is open; break a beam during the check to test that too")
+        yield _waiting_finding(name, seen, feed.health)
     elif seen.raw_bytes:
         yield Finding(
             name,
@@ -103,6 +126,27 @@ def check_device(name: str, feed: Feed, seen: Seen, seconds: float) -> Iterator[
         )
     if status.sky:
         yield _sky_finding(name, status.sky)
+
+
+def _rate_hz(fixes: list[Fix]) -> float | None:
+    """A receiver that has just been set up may take one more epoch at its old rate."""
+    intervals_ns = [b.utc_ns - a.utc_ns for a, b in pairwise(fixes) if b.utc_ns > a.utc_ns]
+    if not intervals_ns:
+        return None
+    longest_ns = 1.5 * median(intervals_ns)
+    return 1e9 / fmean(dropwhile(lambda each: each > longest_ns, intervals_ns))
+
+
+def _waiting_finding(name: str, seen: Seen, health: Health) -> Finding:
+    """A device that only reports events has given none."""
+    remedy = "Check that this is the right port, and the baud rate."
+    if _NMEA.search(seen.sample):
+        return Finding(name, "failed", "it sends NMEA, and no edge", remedy)
+    if len(_TEXT.sub(b"", seen.sample)) > _STRAY_BYTES:
+        return Finding(name, "failed", "it sends noise or binary data, and no edge", remedy)
+    if health.counters["other_lines"]:
+        return Finding(name, "warning", "it sends lines, but none is an impulse", remedy)
+    return Finding(name, "ok", "it is open")
 
 
 def _sky_finding(name: str, sky: Sky) -> Finding:
@@ -123,11 +167,15 @@ def _port_remedy(source: Source, message: str) -> str:
         except KeyError:
             group = "dialout"
         return f"Run: sudo usermod -aG {group} $USER, and log in again."
+    if "gpsd) is reading" in message:
+        return (
+            'Read it through gpsd, with driver = "gpsd". Or set USBAUTO="false" in '
+            "/etc/default/gpsd, and run: sudo systemctl stop gpsd.socket gpsd"
+        )
     if "another program" in message:
-        return "Stop the other trackdaq, or gpsd."
+        return "Stop that program. If it is another trackdaq: sudo systemctl stop trackdaq-acquire"
     ports = sorted(
         map(str, [*Path("/dev/serial/by-id").glob("*"), *Path("/dev").glob("tty[AU][CS][MB]*")])
     )
-    return "Plug it in, or correct its address." + f" This PC has: {', '.join(ports)}." * bool(
-        ports
-    )
+    remedy = "Plug it in, or correct its address."
+    return f"{remedy} This PC has: {', '.join(ports)}." if ports else remedy

@@ -7,7 +7,7 @@ COMMANDS = {
         "simulate": "Run the virtual instruments alone, and write a station file.",
     },
     "Set up and run a station": {
-        "init": "Write a commented station file to start from.",
+        "init": "Find the attached devices, and write a station file for them.",
         "check": "Test a station's devices, clock, broker and disk.",
         "run": "Run all of a station on this PC.",
         "acquire": "Run the half that reads, records and publishes.",

@@ -48,6 +48,9 @@ class GnssSource(LinkedSource, frozen=True, kw_only=True, tag="gnss"):
     def gives(self) -> frozenset[str]:
         return frozenset({"fix", "edge"})
 
+    def edge_lines(self) -> range:
+        return range(3)  # a u-blox counts its two inputs from 0, and a Septentrio from 1
+
     def decoder(self, health: Health) -> Decoder:
         return GnssDecoder(self, health)
 

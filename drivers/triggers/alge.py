@@ -50,6 +50,9 @@ class AlgeSource(LinkedSource, frozen=True, kw_only=True, tag="alge"):
     def gives(self) -> frozenset[str]:
         return frozenset({"edge"})
 
+    def edge_lines(self) -> range:
+        return range(10)
+
     def decoder(self, health: Health) -> Decoder:
         return AlgeDecoder(self, health)
 

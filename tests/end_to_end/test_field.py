@@ -139,7 +139,7 @@ def test_check_passes_a_sound_station_and_says_how_to_mend_another(trackdaq, mos
     assert "fixes at 20 Hz" in next(c["found"] for c in good["checks"] if c["subject"] == "meter")
     assert any("Satellites: 12 used" in c["found"] for c in good["checks"])
     failed = {c["subject"]: c["remedy"] for c in bad["checks"] if c["verdict"] == "failed"}
-    assert failed.keys() == {"meter", "gate_b", "broker", "disk"}
+    assert failed.keys() == {"meter", "gate_a", "gate_b", "broker", "disk"}
     assert "baud" in failed["meter"]
     assert all(failed.values())
 
