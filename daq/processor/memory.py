@@ -16,9 +16,11 @@ from pathlib import Path
 from daq.config.broker import MqttSettings
 from daq.config.station import Station
 from daq.processor.core import Processor
+from daq.recording.segment import sync_folder
 from daq.results import Result
 
 _MAX_PUBLISHED = 1_000_000
+_SYNC_S = 0.25
 
 
 def state_folder() -> Path:
@@ -40,7 +42,7 @@ class Memory:
         self.unsent: dict[str, Result] = {}
         self._published: dict[str, None] = {}  # before the restart, and not yet made again
         self._sent: list[str] = []  # since the checkpoint was taken
-        self._saving = asyncio.Lock()
+        self._saving, self._unsynced = asyncio.Lock(), asyncio.Event()
         with suppress(OSError):
             self._published = dict.fromkeys(self._journal.read_text(errors="replace").splitlines())
         try:
@@ -50,6 +52,7 @@ class Memory:
         except Exception as error:  # noqa: BLE001 - unpickling a damaged file may raise anything
             self._warn(f"its checkpoint cannot be read ({error!r}), so it starts afresh")
         else:
+            self.processor.health.warnings.clear()  # they were shown when they arose
             self.unsent = {key: r for key, r in unsent.items() if key not in self._published}
 
     def is_new(self, result: Result) -> bool:
@@ -66,6 +69,16 @@ class Memory:
         self._sent.append(key)
         with suppress(OSError), self._journal.open("a") as journal:  # `save` reports the cause
             journal.write(key + "\n")
+        self._unsynced.set()
+
+    async def keep_synced(self) -> None:
+        """Puts the journal on disk as it grows, or a power cut would repeat all its results."""
+        while True:
+            await self._unsynced.wait()
+            self._unsynced.clear()
+            with suppress(OSError):
+                await asyncio.to_thread(_sync, self._journal)
+            await asyncio.sleep(_SYNC_S)
 
     async def save(self) -> None:
         """Results go on while the disk works."""
@@ -79,6 +92,7 @@ class Memory:
             await asyncio.to_thread(_replace, self._checkpoint, state, sync=True)
             keys = [*keys, *self._sent][-_MAX_PUBLISHED:]
             _replace(self._journal, "".join(f"{key}\n" for key in keys).encode(), sync=False)
+            self._unsynced.set()
         except OSError as error:
             self._warn(
                 f"cannot keep its state in {self._checkpoint.parent} ({error.strerror}), "
@@ -87,6 +101,12 @@ class Memory:
 
     def _warn(self, message: str) -> None:
         self.processor.health.warn("memory", message)
+
+
+def _sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+    sync_folder(path.parent)
 
 
 def _replace(path: Path, data: bytes, sync: bool) -> None:
@@ -98,3 +118,5 @@ def _replace(path: Path, data: bytes, sync: bool) -> None:
             file.flush()
             os.fsync(file.fileno())
     partial.replace(path)
+    if sync:
+        sync_folder(path.parent)

@@ -16,6 +16,7 @@ from daq.results import Result
 from daq.status import Reporter, new_boot
 from daq.topics import kind_of, topic, topic_of
 from drivers import registry
+from drivers.host_clock import HOST
 from drivers.records import Record, Status
 
 _ROUND_S = 1.0
@@ -49,10 +50,8 @@ class ProcessService:
         """Until `stop`. If the station stops too, its last records are waited for."""
         for result in self._memory.unsent.values():
             self._connection.publish(result, sent=partial(self._sent, result))
-        tasks = [
-            asyncio.create_task(job)
-            for job in (self._connection.run(), self._rounds(), self._checkpoints(), stop.wait())
-        ]
+        jobs = self._connection.run, self._rounds, self._checkpoints, self._memory.keep_synced
+        tasks = [asyncio.create_task(job()) for job in (*jobs, stop.wait)]
         try:
             notify("READY=1")
             await self._connection.tried.wait()
@@ -94,6 +93,7 @@ class ProcessService:
         while True:
             await asyncio.sleep(_ROUND_S)
             notify("WATCHDOG=1")
+            HOST.update()  # with no source of time of its own, it follows the system's clock
             if self._reporter.state == "stopped":
                 continue
             connected = self._connection.connected.is_set()

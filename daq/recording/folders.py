@@ -1,9 +1,9 @@
 """A station's `recordings` folder: one numbered folder a run, and the quota over all of them."""
 
 import errno
+import os
 import re
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from daq.config.station import Station
@@ -73,7 +73,19 @@ def room_bytes(parent: Path, station: Station, wanted_bytes: int, health: Health
 def _delete(segment: Path) -> None:
     """The log lets `verify` tell the retention rule's work from a removal."""
     line = f"{file_hash(segment)}  {segment.name}\n"
-    segment.unlink()
     log = segment.with_name(format.RETENTION_LOG)
-    with suppress(OSError), log.open("a") as file:
-        file.write(line)
+    logged = _append(log, line)  # first, since the power may fail between the two
+    segment.unlink()
+    if not logged:  # a full disk has room now
+        _append(log, line)
+
+
+def _append(log: Path, line: str) -> bool:
+    try:
+        with log.open("a") as file:
+            file.write(line)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError:
+        return False
+    return True

@@ -57,16 +57,8 @@ class Segment:
         self._writer.start(library="trackdaq")
         self._writer.add_metadata(format.METADATA, description)
         self.sync()
-        for folder in (
-            self.path.parent,
-            self.path.parent.parent,
-        ):  # or a power cut may lose the names
-            with suppress(OSError):
-                descriptor = os.open(folder, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
+        sync_folder(self.path.parent)
+        sync_folder(self.path.parent.parent)
 
     def index(self, next_seq: Mapping[str, int]) -> None:
         """Lets a reader begin here. Call it between two syncs, before any `add`."""
@@ -108,6 +100,16 @@ class Segment:
     def abandon(self) -> None:
         with suppress(OSError):
             self._file.close()
+
+
+def sync_folder(folder: Path) -> None:
+    """Without this, a power cut may lose the name of a file that is new."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def json_schema(kind: type[Message]) -> dict[str, Any]:

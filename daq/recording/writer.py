@@ -10,7 +10,7 @@ from pathlib import Path
 
 from daq.config.station import Station
 from daq.recording import folders, format
-from daq.recording.segment import Entry, Segment, file_hash
+from daq.recording.segment import Entry, Segment, file_hash, sync_folder
 from daq.recording.signing import Signer
 from daq.topics import topic, topic_of
 from drivers.errors import InputError
@@ -137,6 +137,7 @@ class Recorder:
             if closing or old or segment.size_bytes > self._limit_bytes:
                 if not closing:  # first, so that a seal never promises a successor in vain
                     self._path().touch()
+                    sync_folder(self.folder)
                 self._previous, self._segment = segment.seal(closing, self._signer), None
         except OSError as error:
             self._fail(unwritten, error)

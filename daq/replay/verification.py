@@ -1,5 +1,6 @@
 """Whether recordings are unaltered, and whether what they store follows from their raw bytes."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -9,6 +10,7 @@ from daq.recording.integrity import Integrity, check_folder
 from daq.recording.reader import find_recordings, no_recording, recording_folders
 from daq.recording.takes import Take, takes
 from daq.replay.derivation import derive
+from daq.replay.stored_results import Stored, StoredResults
 from drivers.source import Health
 
 
@@ -34,31 +36,61 @@ def verify(path: Path, key: Path | None = None) -> Verification:
         if signer and each.signed_by != signer and not each.faults:
             found.faults.append(f"{folder}: is not signed with {key}")
     if not found.faults:
-        for take in takes(find_recordings(path if path.is_dir() else folders[0], Health())):
-            _derive(take, found)
+        results = StoredResults()
+        for take in reversed(
+            takes(find_recordings(path if path.is_dir() else folders[0], Health()))
+        ):
+            _derive(take, results, found)
+        found.results = results.matched
+        _judge(results.unmatched(), found)
     return found
 
 
-def _derive(take: Take, found: Verification) -> None:
-    folder = take.recordings[0].segments[0].parent
-    if any(found.checked[each.segments[0].parent].notes for each in take.recordings):
-        found.notes.append(f"{folder}: part of its data is gone, so its results were not checked")
+def _derive(take: Take, results: StoredResults, found: Verification) -> None:
+    checked = {
+        each.description["boot"]: found.checked[each.segments[0].parent] for each in take.recordings
+    }
+    if any(each.notes for each in checked.values()):
+        _note(take, "part of its data is gone, so its results were not checked", found)
         return
     derivation = derive(take)
     found.records += derivation.records
-    found.results += derivation.results
-    notes = []
-    if {each.description.get("software") for each in take.recordings} == {
-        metadata.version("trackdaq")
-    }:
-        found.faults += [f"{folder}: {fault}" for fault in derivation.faults]
-    else:
-        notes += [
-            f"made by another version of trackdaq; by this one, {fault}"
-            for fault in derivation.faults
-        ]
-    if derivation.earlier:
-        notes.append(f"{derivation.earlier} results from before it began were not checked")
+    for fault in derivation.faults:
+        _fail(take, fault, found)
     if take.absent:
-        notes.append("its results were not checked, for want of the other PC's part")
-    found.notes += [f"{folder}: {note}" for note in notes]
+        _note(take, "its results were not checked, for want of the other PC's part", found)
+    else:
+        results.compare(take, frozenset(boot for boot, each in checked.items() if each.cut_off))
+
+
+def _judge(unmatched: list[Stored], found: Verification) -> None:
+    alike: defaultdict[tuple[Path, bool, str | None], list[Stored]] = defaultdict(list)
+    for stored in unmatched:
+        alike[_folder(stored.take), stored.contradicted, stored.excuse].append(stored)
+    for (_, contradicted, excuse), group in alike.items():
+        first = group[0]
+        count = "1 stored result" if len(group) == 1 else f"{len(group):,} stored results"
+        verb = "does" if len(group) == 1 else "do"
+        differs = f"{count} {verb} not follow from the records, first {first}"
+        if not contradicted:
+            _note(first.take, f"{count} of an earlier run could not be checked", found)
+        elif excuse:
+            _note(first.take, f"{differs}: {excuse}. A replay gives those that hold", found)
+        else:
+            _fail(first.take, differs, found)
+
+
+def _folder(take: Take) -> Path:
+    return take.recordings[0].segments[0].parent
+
+
+def _note(take: Take, note: str, found: Verification) -> None:
+    found.notes.append(f"{_folder(take)}: {note}")
+
+
+def _fail(take: Take, fault: str, found: Verification) -> None:
+    versions = {each.description.get("software") for each in take.recordings}
+    if versions == {metadata.version("trackdaq")}:
+        found.faults.append(f"{_folder(take)}: {fault}")
+    else:
+        _note(take, f"made by another version of trackdaq; by this one, {fault}", found)

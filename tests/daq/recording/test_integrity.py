@@ -1,7 +1,6 @@
 import shutil
 import subprocess
 from dataclasses import replace
-from itertools import chain
 
 import msgspec
 import pytest
@@ -9,13 +8,9 @@ import pytest
 from daq.config.station import load_station
 from daq.processor.core import Processor, process
 from daq.recording.integrity import check_folder
-from daq.recording.reader import find_recordings
-from daq.recording.takes import takes
 from daq.recording.writer import Recorder
-from daq.replay.derivation import derive
 from daq.station.files import play_files
 from drivers.source import Health
-from drivers.utc import NS, Utc
 from tests.daq.recording.batches import FORMAT_1, record
 
 
@@ -124,16 +119,3 @@ def test_verify_exits_1_even_where_the_change_is_to_the_format_number(tmp_path, 
     data = (FORMAT_1 / "000000.mcap").read_bytes()
     (tmp_path / "000000.mcap").write_bytes(data.replace(b"format\1\0\0\x001", b"format\1\0\0\x009"))
     assert "has been changed" in trackdaq("verify", tmp_path, status=1).stdout
-
-
-def test_a_late_result_of_the_run_before_is_no_alteration(station, tmp_path):
-    loaded = load_station(station)
-    records = list(play_files(loaded, station, "boot"))
-    result = next(process(Processor(loaded), records))
-    earlier = msgspec.structs.replace(result, utc_ns=Utc(result.utc_ns - 60 * NS))
-    recorder = Recorder(tmp_path / "made", loaded, "boot", Health(), patient=True)
-    for message in chain([earlier], play_files(loaded, station, "boot", recorder.chunk), [result]):
-        recorder.message(message, message.to_bytes())
-    recorder.close()
-    found = derive(*takes(find_recordings(recorder.folder, Health())))
-    assert (found.results, found.earlier, found.faults) == (1, 1, [])
