@@ -21,10 +21,16 @@ class Result(Message, frozen=True, kw_only=True):
     # For exports: the ending, such as "_mps", of each field whose name does not give its unit.
     UNIT_SUFFIXES: ClassVar[Mapping[str, str]] = {}
     NOT_EXPORTED: ClassVar[tuple[str, ...]] = ()  # fields that only repeat others
+    SUMMARY: ClassVar[bool] = False  # it sums up earlier results, and replaces the one before
 
     valid: bool = True
     flags: tuple[str, ...] = ()
     reason: str | None = None
+
+    @property
+    def named_ns(self) -> int:
+        """The time by which the operator names it. All results of one drive may share it."""
+        return self.utc_ns
 
     def describe(self) -> str | None:
         """Its line in a terminal, in km/h and kg; None for one that is not worth a line."""

@@ -28,6 +28,7 @@ RECORDS = {
     "speed": "drivers.records:Speed",
     "temperature": "drivers.records:Temperature",
     "status": "drivers.records:Status",
+    "mark": "drivers.marks:OperatorMark",
     "acceleration": "drivers.motion.records:Acceleration",
     "waveform": "drivers.adc.records:Waveform",
 }

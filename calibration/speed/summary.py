@@ -22,7 +22,7 @@ from calibration.uncertainty.budget import BudgetLine, Evaluation, Quantity, Ter
 from calibration.uncertainty.repeats import Fit, Packed, Repeats
 
 LEAST_PASSES = 3  # at a speed point, for a verdict
-_REVERSING = "direction"  # the group of the terms that change sign with the direction of travel
+REVERSING = "direction"  # the group of the terms that change sign with the direction of travel
 _POINT_WIDTH_MPS, _POINT_WIDTH = 5 / 3.6, 0.06  # a speed point spans the larger of these
 _LEAST_ACCELERATION_MPS2 = 0.1  # spread among the passes, for a latency
 _MOST_DILUTION = 0.1  # the share of that spread's variance that may be noise
@@ -94,7 +94,7 @@ def summarise(
     offset = scale = None
     pooled = series.pooled_scatter()
     if len(series.groups) > 1:
-        line = series.fit(series.line, cancel=[_REVERSING])
+        line = series.fit(series.line, cancel=[REVERSING])
         offset = series.state(line.weights[0], "m/s", line).quantity
         slope = series.state(line.weights[1], "1", line).quantity
         scale = replace(slope, value=1 + slope.value)
@@ -115,7 +115,7 @@ class _Series:
         self.speeds = np.array([one.speed_mps for one in passes], dtype=np.float64)
         self.forward = np.array([one.forward for one in passes])
         self.accelerations = np.array([one.acceleration_mps2 for one in passes])
-        self.groups = _speed_points(self.speeds)
+        self.groups = speed_points(self.speeds)
         self._points = np.zeros((len(passes), len(self.groups)))
         for index, group in enumerate(self.groups):
             self._points[group, index] = 1
@@ -123,7 +123,7 @@ class _Series:
         self._latency: _Latency | None = None
 
         repeats = Repeats.of([one.error_mps for one in passes], [one.terms for one in passes])
-        reversing = [term.group == _REVERSING for term in repeats.terms]
+        reversing = [term.group == REVERSING for term in repeats.terms]
         repeats.contributions[reversing] *= np.where(self.forward, 1, -1)
         self._rounding = np.array([self._shared_rounding(group) for group in self.groups])
         self._measured = _less_rounding(repeats, self._points @ self._rounding)
@@ -147,7 +147,7 @@ class _Series:
         free = self.fit(cells[:, cells.any(axis=0)])
         if free.dof >= _AMPLE_DOF or not free.residual_sd:
             return free
-        held = self.fit(self._points, [_REVERSING])
+        held = self.fit(self._points, [REVERSING])
         if held.dof <= free.dof or not held.residual_sd:
             return free
         gained = held.dof - free.dof
@@ -179,7 +179,7 @@ class _Series:
             if dilution is None:
                 continue
             self._measured = self._measured.without(UNFITTED_LATENCY)
-            fit = self.fit(np.column_stack([design, -self.accelerations]), [_REVERSING])
+            fit = self.fit(np.column_stack([design, -self.accelerations]), [REVERSING])
             weights = fit.weights[-1]
             # Noise in the accelerations shrinks the fitted latency by up to this share of it.
             u_s = abs(float(weights @ self.errors)) * dilution / math.sqrt(3)
@@ -210,7 +210,7 @@ def _less_rounding(repeats: Repeats, shared: Floats) -> Repeats:
     return replace(repeats, terms=tuple(terms), contributions=contributions)
 
 
-def _speed_points(speeds: Floats) -> list[Group]:
+def speed_points(speeds: Floats) -> list[Group]:
     """A set of passes that spans too much is cut at its widest gap, and so on."""
     pending, groups = [np.argsort(speeds, kind="stable")], []
     while pending:

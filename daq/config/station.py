@@ -84,6 +84,11 @@ class Station:
         return msgspec.json.encode(tables).decode()
 
 
+def is_acquirer(name: str) -> bool:
+    """Whether a source's name is that of a PC, as in its own status and its marks."""
+    return name.partition(".")[0] == ACQUIRE
+
+
 def result_types(station: Station | None = None) -> dict[str, type[Result]]:
     """By kind, those that the station's instruments give, or that any can."""
     names = [name for name, _ in station.instruments.values()] if station else section_names()

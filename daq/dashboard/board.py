@@ -8,9 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from daq.config.station import MAX_NAMES, PROCESS, Station
+from daq.config.station import MAX_NAMES, PROCESS, Station, is_acquirer
 from daq.dashboard.panel import Panel
-from daq.dashboard.sources import SourceWatch, is_acquirer
+from daq.dashboard.sources import SourceWatch
 from daq.dashboard.view import COUNTER, brief
 from daq.figures import counted
 from daq.registry import results_of, section, section_names

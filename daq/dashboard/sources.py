@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from daq.config.station import ACQUIRE, PROCESS
+from daq.config.station import PROCESS, is_acquirer
 from daq.dashboard.numbering import Arrival, Numbering
 from daq.dashboard.rates import STALE_S, Rate
 from daq.dashboard.view import COUNTER, brief, words
@@ -117,10 +117,6 @@ class SourceWatch:
         counters = {f"records missing {where}": self._numbering.missing}
         counters |= self._status.counters if self._status else {}
         return list(map(brief, counted(losses(counters), COUNTER)[:_LISTED]))
-
-
-def is_acquirer(name: str) -> bool:
-    return name.partition(".")[0] == ACQUIRE
 
 
 def _clock(record: Record, status: Status | None) -> str:

@@ -3,65 +3,18 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from pkgutil import resolve_name
 
-import msgspec
-
-from daq import registry
-from daq.config.instrument import Instrument, InstrumentSettings
-from daq.config.station import Station
+from daq.config.station import Station, is_acquirer
+from daq.processor.bench import Bench
 from daq.processor.inbox import Inbox
-from daq.processor.merge import Merge
 from daq.resend import Resend, Resent
 from daq.results import Result
-from drivers.errors import InputError
+from drivers.marks import OperatorMark
 from drivers.records import Record, Status
 from drivers.source import Health
 
 _APART_S = 30.0
-
-
-class _Bench:
-    """An instrument with the merge in front of it."""
-
-    def __init__(
-        self,
-        station: str,
-        name: str,
-        section: str,
-        settings: InstrumentSettings,
-        failures: Health | None,
-    ) -> None:
-        self.name, self.inputs = name, settings.inputs()
-        self._station, self._settings, self._failures = station, settings, failures
-        self._class = resolve_name(registry.section(section).instrument)
-        self.merge = Merge(self.inputs)
-        self._instrument: Instrument = self._class(settings)
-
-    def run(self) -> Iterator[Result]:
-        try:
-            for result in self._results():
-                yield msgspec.structs.replace(result, station=self._station, source=self.name)
-        except Exception as error:
-            if self._failures is None:
-                raise
-            cause = str(error) if isinstance(error, InputError) else repr(error)
-            self._failures.count("instrument_failures")
-            self._failures.warn(self.name, f"{self.name} failed, and started afresh: {cause}")
-            self._instrument = self._class(self._settings)
-
-    def _results(self) -> Iterator[Result]:
-        instrument = self._instrument
-        for event in self.merge.release():
-            yield from instrument.tick(event) if isinstance(event, int) else instrument.feed(event)
-        if self.merge.ended:
-            yield from instrument.finish()
-            self.merge, self._instrument = Merge(self.inputs), self._class(self._settings)
-
-    def finish(self) -> list[Result]:
-        for source in self.inputs:
-            self.merge.promise(source, math.inf)
-        return list(self.run())
+_MOST_PCS = 16
 
 
 class Processor:
@@ -74,7 +27,7 @@ class Processor:
     def __init__(self, station: Station, live: bool = False, tolerant: bool = False) -> None:
         self.health, self._station, self._live = Health(), station.name, live
         self._benches = [
-            _Bench(station.name, name, *both, self.health if live or tolerant else None)
+            Bench(station.name, name, *both, self.health if live or tolerant else None)
             for name, both in station.instruments.items()
         ]
         self.inputs: dict[str, set[str]] = {}
@@ -83,6 +36,7 @@ class Processor:
                 self.inputs.setdefault(source, set()).update(kinds)
         self._inboxes = {s: Inbox(s, kinds, self.health, live) for s, kinds in self.inputs.items()}
         self._benches_of = {s: [b for b in self._benches if s in b.inputs] for s in self.inputs}
+        self._markers: list[Inbox] = []  # of the marks of each PC
         self._final: dict[str, str] = {}  # the state of each source whose run is over
         self._horizons_ns = [deque([0], maxlen=3) for _ in self._benches]
 
@@ -92,12 +46,12 @@ class Processor:
 
     def feed(self, message: Record | Resent) -> Iterator[Result]:
         """Each result comes before the next is worked out. Take them all before any other call."""
-        inbox = self._inboxes.get(message.source)
+        inbox = self._inboxes.get(message.source) or self._marks_inbox(message.source)
         if inbox is None:
             return
         if isinstance(message, Resent):
             inbox.answer(message)
-        elif isinstance(message, Status) or message.kind in self.inputs[message.source]:
+        elif isinstance(message, Status) or message.kind in inbox.kinds:
             inbox.take(message)
         yield from self._advance(message.source)
         while inbox.superseded and self._may_turn(inbox.boot, all_must=self._live):
@@ -121,14 +75,43 @@ class Processor:
             if horizons_ns[0] and not any(self._inboxes[source].heard for source in bench.inputs):
                 for source in bench.inputs:
                     bench.merge.promise(source, horizons_ns[0])
-                results += bench.run()
+                results += self._run(bench)
             horizons_ns.append(bench.merge.horizon_ns)
             source, lag_s = bench.merge.laggard()
             message = f"{bench.name} waits for {source}, far behind: check link, clock and load"
             self.health.warn(f"lag {bench.name}", message if lag_s > _APART_S else None)
         return results, requests
 
+    def _marks_inbox(self, source: str) -> Inbox | None:
+        """A station file does not name the PCs, so each gets its inbox when it is first heard."""
+        if not is_acquirer(source) or len(self._markers) >= _MOST_PCS:
+            return None
+        inbox = Inbox(source, ["mark"], self.health, self._live, from_start=True)
+        self._markers.append(inbox)
+        self._inboxes = {source: inbox} | self._inboxes  # marks go first, after a restart too
+        self._benches_of[source] = []
+        return inbox
+
+    def _advance_marks(self, inbox: Inbox) -> Iterator[Result]:
+        for mark in inbox.pull():
+            if not (isinstance(mark, OperatorMark) and mark.usable):
+                continue  # one that was made before the time was known comes again with its time
+            in_time = [bench.mark(mark) for bench in self._benches]
+            if not all(in_time):
+                self.health.count("late_marks")
+                self.health.warn("marks", "a mark came late, so a replay may differ from live")
+        inbox.promise()
+        for bench in self._benches:
+            yield from self._run(bench)
+
+    def _run(self, bench: Bench) -> Iterator[Result]:
+        """Nothing is computed while a mark is known to be on its way."""
+        return iter(()) if any(inbox.behind for inbox in self._markers) else bench.run()
+
     def _advance(self, source: str) -> Iterator[Result]:
+        if source not in self.inputs:
+            yield from self._advance_marks(self._inboxes[source])
+            return
         inbox, benches = self._inboxes[source], self._benches_of[source]
         for record in inbox.pull():
             if self._live:
@@ -143,15 +126,15 @@ class Processor:
             bench.merge.promise(source, until_ns)
             if state and source in self._final:
                 self._recall_ends(bench)
-            yield from bench.run()
+            yield from self._run(bench)
 
-    def _add(self, bench: _Bench, record: Record) -> list[Result]:
+    def _add(self, bench: Bench, record: Record) -> list[Result]:
         results = []
         if bench.merge.is_past(record):
             self.health.warn(
                 "step", f"time stepped back in {record.source}; {bench.name} started afresh"
             )
-            results = bench.finish()
+            results = bench.finish(keep_job=True)
             self._recall_ends(bench)
         if dropped := bench.merge.add(record):
             self.health.count("unordered_records", dropped)
@@ -180,10 +163,10 @@ class Processor:
                 bench.merge.resume(source)
         return results + [result for source in sources for result in self._advance(source)]
 
-    def _has_one_pc(self, bench: _Bench) -> bool:
+    def _has_one_pc(self, bench: Bench) -> bool:
         return len({self._inboxes[source].boot for source in bench.inputs} - {None}) == 1
 
-    def _recall_ends(self, bench: _Bench) -> None:
+    def _recall_ends(self, bench: Bench) -> None:
         """One of two PCs that stops will come back; the other must not go on without it."""
         for source, state in self._final.items():
             if source in bench.inputs and (state == "ended" or self._has_one_pc(bench)):

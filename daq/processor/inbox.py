@@ -54,15 +54,21 @@ class _Run:
 
 
 class Inbox:
-    """Without `patient`, as in a replay, a gap is a loss at once."""
+    """Without `patient`, as in a replay, a gap is a loss at once.
 
-    def __init__(self, source: str, kinds: Collection[str], health: Health, patient: bool) -> None:
-        self._source, self._kinds, self._health, self._patient = (
-            source,
-            sorted(kinds),
-            health,
-            patient,
-        )
+    With `from_start`, a run is wanted from its first record, however long ago it began.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        kinds: Collection[str],
+        health: Health,
+        patient: bool,
+        from_start: bool = False,
+    ) -> None:
+        self._source, self.kinds, self._health = source, sorted(kinds), health
+        self._patient, self._from_start = patient, from_start
         self._runs: dict[str, _Run] = {}
         self._retired: deque[str] = deque(maxlen=64)
         self._lost_edges = 0
@@ -80,6 +86,13 @@ class Inbox:
     @property
     def superseded(self) -> bool:
         return len(self._runs) > 1
+
+    @property
+    def behind(self) -> bool:
+        """Whether it waits for a record of the present run that it knows to exist."""
+        run = next(iter(self._runs.values()), None)
+        streams = run.streams.values() if run and self._patient else ()
+        return any(stream.held or stream.announced > stream.next for stream in streams)
 
     @property
     def complete(self) -> bool:
@@ -184,16 +197,17 @@ class Inbox:
         if boot not in self._runs:
             if len(self._runs) >= _RUNS:  # the station's answers lead through the ones between
                 del self._runs[list(self._runs)[1]]
-            self._runs[boot] = _Run({kind: _Stream() for kind in self._kinds})
+            self._runs[boot] = _Run({kind: _Stream() for kind in self.kinds})
         return self._runs[boot]
 
     def _take_status(self, run: _Run, status: Status) -> None:
         if status.seq <= run.status_seq:
             return
         joins = run.status_seq < 0 and status.seq > 0 and not self._begun and not self._retired
+        too_old = status.seq > HISTORY_STATUSES and not self._from_start
         for kind, stream in run.streams.items():
             stream.announced = status.sent.get(kind, 0)
-            if joins and self._patient and (not status.resends or status.seq > HISTORY_STATUSES):
+            if joins and self._patient and (not status.resends or too_old):
                 stream.next = min([stream.announced, *stream.held])  # what came before is no loss
         run.status_seq, run.resends = status.seq, status.resends
         run.promises.append(status)

@@ -6,6 +6,7 @@ from typing import ClassVar
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from daq.figures import show_kmh
 from daq.results import Result
+from drivers.utc import NS
 
 _SHOWN, _SHOWN_EVERY = 30, 100  # at 20 results a second: after 1.5 s, and every 5 s
 
@@ -25,6 +26,10 @@ class Velocity(Result, frozen=True, kw_only=True, tag="velocity"):
     error: Quantity | None = None
     reference_mps: float | None = None
     budget: tuple[BudgetLine, ...] = ()
+
+    @property
+    def named_ns(self) -> int:
+        return self.utc_ns - round(self.elapsed_s * NS)
 
     def describe(self) -> str | None:
         if self.index != _SHOWN and self.index % _SHOWN_EVERY and "run_ended" not in self.flags:

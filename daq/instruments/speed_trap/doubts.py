@@ -8,7 +8,9 @@ from daq.instruments.speed_trap.settings import SpeedTrapSettings
 
 STEEPER = "steeper_than_stated"
 TOO_FEW = "too_few_passes"
+OUTLIER = "outlier"
 DOUBTS = {
+    OUTLIER: "a pass stands far out from its fellows. It counts until you exclude it with a reason",
     TOO_FEW: f"a speed point needs {LEAST_PASSES} passes for a verdict",
     STEEPER: "the meter's heights show a steeper road than the grade that was stated or assumed, "
     "so the uncertainties are too small and there is no verdict",

@@ -9,9 +9,11 @@ from calibration.speed.pairing import Gates, Odometer, Pairing
 from daq.instruments.speed_trap import whole_seconds
 from daq.instruments.speed_trap.flags import SEARCH_NS, Flags
 from daq.instruments.speed_trap.meter_history import MeterLog
+from daq.instruments.speed_trap.observations import with_sampling
 from daq.instruments.speed_trap.passes import LONGEST_GAP_S, evaluate
 from daq.instruments.speed_trap.settings import Gate, SpeedTrapSettings
 from daq.instruments.speed_trap.summary import Gatherer
+from daq.jobs.series import Counted, Series
 from daq.results import Result
 from drivers.records import Edge, Record, SpeedReading
 from drivers.utc import NS
@@ -31,6 +33,7 @@ class SpeedTrap:
         self._log = MeterLog()
         self._usable_ns: deque[int] = deque(maxlen=2)
         self._pairings: deque[Pairing[Edge]] = deque()
+        self.series = Series()
         self._gatherer = Gatherer(settings)
         self._flags = None if settings.flag_delay_s is None else Flags(settings.flag_delay_s)
 
@@ -57,6 +60,9 @@ class SpeedTrap:
     def finish(self) -> Iterator[Result]:
         for pairing in (*self._pairings, *self._gates.finish()):
             yield from self._evaluate(pairing)
+
+    def summary(self, counted: Counted, utc_ns: int) -> Result | None:
+        return self._gatherer.calibration(counted, utc_ns)
 
     def _edge(self, gate: int, edge: Edge) -> None:
         if edge.rising == (self._settings.trigger == "rising"):
@@ -99,6 +105,8 @@ class SpeedTrap:
         if unflagged:
             reason = f"{trap.meter} has no start and stop flags that match the gates' interval"
             one = msgspec.structs.replace(one, flags=("no_flags",), reason=reason)
+        one = with_sampling(trap, one, history)
         yield one
-        if calibration := self._gatherer.add(one, history):
-            yield calibration
+        self.series.add(one)
+        if one.sampling and (summary := self.summary(self.series.at(one.utc_ns), one.utc_ns)):
+            yield summary

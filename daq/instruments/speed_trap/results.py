@@ -3,11 +3,25 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from msgspec import Struct
+
 from calibration.speed.conformity import Verdict
 from calibration.speed.summary import SpeedPoint
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from daq.figures import KMH_PER_MPS, show, show_kmh
 from daq.results import Explanation, Result
+from drivers.utc import Utc
+
+
+class Sampling(Struct, frozen=True, kw_only=True):
+    """How the meter saw a pass. With this, a calibration can be made from the passes alone."""
+
+    period_s: float  # between its readings
+    step_mps: float  # in which its readings move
+    undithered: float  # the share of the rounding's variance that stays in this pass
+    u_acceleration_mps2: float
+    by_satellite: bool
+    grade_percent: float | None  # by its heights, from the first gate to the second
 
 
 class Pass(Result, frozen=True, kw_only=True, tag="pass"):
@@ -26,6 +40,7 @@ class Pass(Result, frozen=True, kw_only=True, tag="pass"):
     acceleration_mps2: float | None = None  # by the meter
     readings: int = 0  # of the meter, between the gates
     suspect_gates: tuple[str, ...] = ()
+    sampling: Sampling | None = None  # of a valid pass
 
     def describe(self) -> str:
         parts = [{1: "A→B", -1: "B→A"}.get(self.direction or 0, "   ")]
@@ -42,8 +57,12 @@ class Pass(Result, frozen=True, kw_only=True, tag="pass"):
 
 
 class Calibration(Result, frozen=True, kw_only=True, tag="calibration"):
-    """All passes since the station started. Its `utc` is that of the last."""
+    """All passes of a job. With no job, all since the station started or the last job stopped.
 
+    Its `utc` is that of the last pass, or of the mark that changed which passes count.
+    """
+
+    SUMMARY: ClassVar[bool] = True
     UNIT_SUFFIXES: ClassVar[Mapping[str, str]] = {
         "error": "_mps",
         "offset": "_mps",
@@ -61,8 +80,13 @@ class Calibration(Result, frozen=True, kw_only=True, tag="calibration"):
     latency: Quantity | None  # positive: the meter is late
     verdict: Verdict | None  # None without limits, or with too few passes
     specification: str | None = None  # the limits, if any were set
+    job: str | None = None
+    excluded_passes: int = 0  # by the operator
+    outliers: tuple[Utc, ...] = ()  # passes that stand far out from their fellows; they still count
 
     def describe(self) -> str | None:
+        if not self.points:
+            return "     no pass is left"
         point = self.points[self.latest_point]
         if point.forward + point.reverse == 1 and not point.conformity:
             return None  # it would only repeat the pass
@@ -74,4 +98,8 @@ class Calibration(Result, frozen=True, kw_only=True, tag="calibration"):
             parts.append(f"latency {show(self.latency, 1000, 'ms')}")
         if point.conformity:
             parts.append(f"{point.conformity.verdict} ({point.conformity.rule})")
+        if self.excluded_passes:
+            parts.append(f"{self.excluded_passes} excluded")
+        if self.outliers:
+            parts.append(f"far out: {', '.join(str(utc)[11:23] for utc in self.outliers[-3:])}")
         return "  ".join(parts)

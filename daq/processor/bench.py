@@ -1,0 +1,118 @@
+"""An instrument, with the merge of its sources and the operator's marks in front of it."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from pkgutil import resolve_name
+
+import msgspec
+
+from daq import registry
+from daq.config.instrument import Instrument, InstrumentSettings
+from daq.jobs.series import Summarising
+from daq.processor.merge import Merge
+from daq.results import Result
+from drivers.errors import InputError
+from drivers.marks import CARRIED, OperatorMark
+from drivers.source import Health
+
+
+class Bench:
+    """With `failures`, an instrument that raises an error is reported there, and starts afresh.
+
+    No result waits for the marks. The station stamps a mark later than all that its sources have
+    sent, and sends it before what they send next, so it is here by the time that it is due.
+    """
+
+    def __init__(
+        self,
+        station: str,
+        name: str,
+        section: str,
+        settings: InstrumentSettings,
+        failures: Health | None,
+    ) -> None:
+        self.name, self.inputs = name, settings.inputs()
+        self._station, self._settings, self._failures = station, settings, failures
+        self._section = section
+        self._class = resolve_name(registry.section(section).instrument)
+        self.merge = Merge(self.inputs)
+        self._instrument: Instrument = self._class(settings)
+        self._marks: deque[OperatorMark] = deque()  # that are not yet due
+        self._fed_ns = 0
+
+    def mark(self, mark: OperatorMark) -> bool:
+        """False if it has come too late to take its place among the records."""
+        if mark.of not in (None, self.name) or not isinstance(self._instrument, Summarising):
+            return True
+        self._marks.append(mark)
+        return mark.utc_ns > self._fed_ns
+
+    def run(self) -> Iterator[Result]:
+        try:
+            for result in self._results():
+                yield msgspec.structs.replace(result, station=self._station, source=self.name)
+        except Exception as error:
+            if self._failures is None:
+                raise
+            cause = str(error) if isinstance(error, InputError) else repr(error)
+            self._failures.count("instrument_failures")
+            self._failures.warn(self.name, f"{self.name} failed, and started afresh: {cause}")
+            failed, self._instrument = self._instrument, self._class(self._settings)
+            self._hand_on_job(failed)
+
+    def finish(self, keep_job: bool = False) -> list[Result]:
+        """Ends the instrument, and makes a new one. That knows no mark, unless `keep_job`."""
+        ended = self._instrument
+        for source in self.inputs:
+            self.merge.promise(source, math.inf)
+        results = list(self.run())
+        if keep_job:
+            self._hand_on_job(ended)
+        return results
+
+    def _results(self) -> Iterator[Result]:
+        instrument, marks = self._instrument, self._marks
+        for event in self.merge.release():
+            self._fed_ns = event if isinstance(event, int) else event.utc_ns
+            while marks and marks[0].utc_ns <= self._fed_ns:
+                yield from self._apply(marks.popleft())
+            yield from instrument.tick(event) if isinstance(event, int) else instrument.feed(event)
+        if self.merge.ended:
+            yield from instrument.finish()
+            while marks:
+                yield from self._apply(marks.popleft())
+            self.merge, self._instrument = Merge(self.inputs), self._class(self._settings)
+            self._fed_ns = 0
+
+    def _apply(self, mark: OperatorMark) -> Iterator[Result]:
+        """A mark that changes which results count is followed by the summary of those."""
+        instrument = self._instrument
+        if not isinstance(instrument, Summarising):
+            return
+        series = instrument.series
+        if mark.action == "recall":
+            series.add(self._recalled(mark))
+            return
+        series.logbook = series.logbook.plus(mark)
+        changes = mark.action in ("start", "exclude", "include") and CARRIED not in mark.flags
+        if not (changes or mark.action == "resume"):
+            return
+        if summary := instrument.summary(series.at(mark.at_ns), mark.utc_ns):
+            yield summary
+
+    def _recalled(self, mark: OperatorMark) -> Result:
+        kinds = registry.results_of(self._section).values()
+        for kind in kinds:
+            try:
+                return kind.from_bytes((mark.result or "").encode())
+            except ValueError:
+                continue
+        raise InputError(f"mark {mark.seq}", "holds no result of this instrument", "It is not used")
+
+    def _hand_on_job(self, ended: Instrument) -> None:
+        new = self._instrument
+        if not (isinstance(ended, Summarising) and isinstance(new, Summarising)):
+            return
+        if ended.series.logbook.open_job:
+            new.series = ended.series
