@@ -106,7 +106,7 @@ def meter_with(rate_hz=100, **faults):
 
 
 def steady_study(runs, seed):
-    """Ten passes both ways at 300 km/h: each run's u in km/h, and whether U held the truth."""
+    """Ten passes both ways at 300 km/h: each run's error, U and u, in km/h."""
     random, found = np.random.default_rng(seed), []
     for _ in range(runs):
         bias_mps = random.uniform(-0.1, 0.1)
@@ -114,8 +114,8 @@ def steady_study(runs, seed):
             random, meter_with(bias_mps=bias_mps), [(300, 0, n % 2 == 0) for n in range(10)]
         )
         (point,) = results_of(records)[-1].points
-        found.append((point.error.u * 3.6, abs(point.error.value - bias_mps) <= point.error.U))
-    return np.array(found).T
+        found.append((point.error.value - bias_mps, point.error.U, point.error.u))
+    return 3.6 * np.array(found).T
 
 
 def latency_study(runs, seed, kmh, mps2=0.5):

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfiltfilt
 
+from calibration.speed.compare import compare
+
 KNOT_MPS = 1852 / 3600
 _METRES_PER_MINUTE = 1849.76, 1475.23  # of latitude and of longitude, at 37.425 degrees north
 
@@ -16,6 +18,7 @@ _METRES_PER_MINUTE = 1849.76, 1475.23  # of latitude and of longitude, at 37.425
 class RealNoise(NamedTuple):
     rate_hz: float
     errors_mps: np.ndarray
+    whole: bool = True  # false if only the fast part could be told from the motion
 
     def draw(self, count, random):
         """Long pieces of the record, each from a random place, sign and direction."""
@@ -53,6 +56,22 @@ def town_drive(data):
     times_s = np.arange(path.x[0], path.x[-1], 0.05)
     speed = CubicSpline(times_s, np.linalg.norm(path(times_s, 1), axis=1))
     return *_rmc(data / "gnss/pair_car/f9k.nmea"), speed.antiderivative()
+
+
+def town_logs(data):
+    """The SPAN's speeds and the F9K's, as `compare` takes them."""
+    logs = (_rmc(data / "gnss/pair_car" / name) for name in ("span_ref.fixed.nmea", "f9k.nmea"))
+    return [((times_s * 1e9).round().astype(np.int64), speeds) for times_s, speeds in logs]
+
+
+def lags_of_parts(reference, meter, seconds):
+    """For each part that shows a lag: that lag less the whole drive's, and its U."""
+    whole_s, span_ns, found = compare(reference, meter).lag.value, seconds * 10**9, []
+    for start_ns in range(meter[0][0], reference[0][-1] - span_ns, span_ns // 2):
+        inside = (meter[0] >= start_ns) & (meter[0] < start_ns + span_ns)
+        if lag := compare(reference, (meter[0][inside], meter[1][inside])).lag:
+            found.append((lag.value - whole_s, lag.U))
+    return np.array(found)
 
 
 def _vbo_speeds(path):
@@ -97,10 +116,10 @@ def real_noises(data):
         "u-blox in a car, 10 Hz": RealNoise(
             10, _against_pose(rav4, "gnss_ublox.csv", "t_fix_utc_s", "speed_m_s")
         ),
-        "RaceChrono, 10 Hz": RealNoise(10, _fast_part(phone, 10, 1.0)),
-        "kart logger, 25 Hz": RealNoise(25, _fast_part(kart, 25, 1.5)),
+        "RaceChrono, 10 Hz": RealNoise(10, _fast_part(phone, 10, 1.0), whole=False),
+        "kart logger, 25 Hz": RealNoise(25, _fast_part(kart, 25, 1.5), whole=False),
         "wheel speed, 83 Hz": RealNoise(
             83, _against_pose(rav4, "can_speed.csv", "t_utc_s", "speed_m_s")
         ),
-        "VBOX 4, 100 Hz": RealNoise(100, _fast_part(vbox, 100, 0.5)),
+        "VBOX 4, 100 Hz": RealNoise(100, _fast_part(vbox, 100, 0.5), whole=False),
     }

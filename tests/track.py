@@ -116,15 +116,14 @@ def random_pass(folder, rate_hz, rng):
     return result, {"v_ref": true_mps, "v_meter": metered_mps, "error": metered_mps - true_mps}
 
 
-def coverage(rate_hz, passes, seed):
-    """The share of passes whose 95 % interval holds the truth, for each quantity."""
-    rng = np.random.default_rng([seed, rate_hz])
-    held = {"v_ref": 0, "v_meter": 0, "error": 0}
+def pass_errors(rate_hz, passes, seed):
+    """For each quantity, a row for each pass: stated less true, and U."""
+    rng, errors = np.random.default_rng([seed, rate_hz]), {"v_ref": [], "v_meter": [], "error": []}
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(passes):
             result, truth = random_pass(Path(folder), rate_hz, rng)
             assert result.valid, result.reason
             for name, true_mps in truth.items():
                 quantity = getattr(result, name)
-                held[name] += abs(quantity.value - true_mps) <= quantity.U
-    return {name: count / passes for name, count in held.items()}
+                errors[name].append((quantity.value - true_mps, quantity.U))
+    return {name: np.array(rows) for name, rows in errors.items()}

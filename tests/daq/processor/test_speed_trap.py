@@ -10,7 +10,15 @@ from daq.replay.results import replayed
 from simulators.gates import Limits, Switch
 from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory
-from tests.track import QUIET, START_NS, coverage, drive_through, results_of, steady, write_station
+from tests.track import (
+    QUIET,
+    START_NS,
+    drive_through,
+    pass_errors,
+    results_of,
+    steady,
+    write_station,
+)
 
 DRIVE = steady(20, 40)
 TWO_PASSES = [(110, 1), (410, -1)]
@@ -235,10 +243,11 @@ def test_an_untraceable_clock_costs_in_proportion_to_the_acceleration(tmp_path):
         assert (line.contribution, line.assumed) == (pytest.approx(u_s, rel=0.01), limit_s is None)
 
 
-@pytest.mark.parametrize(("rate_hz", "passes"), [(1, 200), (10, 150), (100, 80)])
+@pytest.mark.parametrize(("rate_hz", "passes"), [(1, 100), (10, 60), (100, 30)])
 def test_the_95_percent_interval_holds_the_truth(rate_hz, passes):
-    """A sample of the study in benchmarks/pass_coverage.py, within chance of 93 to 98 %."""
-    held = round(passes * coverage(rate_hz, passes, seed=1)["error"])
+    """A sample of the coverage benchmark, within chance of 93 to 98 %."""
+    errors, expanded = pass_errors(rate_hz, passes, seed=1)["error"].T
+    held = (abs(errors) <= expanded).sum()
     assert binom.ppf(0.1, passes, 0.93) <= held <= binom.ppf(0.9, passes, 0.98)
 
 

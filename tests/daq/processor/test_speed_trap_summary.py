@@ -10,9 +10,9 @@ from tests.calibration_runs import latency_study, meter_with, passes, results_of
 
 
 def test_ten_passes_both_ways_at_300_kmh_give_a_hundredth_of_a_kmh():
-    u_kmh, held = steady_study(4, seed=0)
+    errors_kmh, expanded_kmh, u_kmh = steady_study(4, seed=0)
     assert u_kmh.max() <= 0.01
-    assert held.sum() >= 3
+    assert (abs(errors_kmh) <= expanded_kmh).sum() >= 3
 
 
 def test_accelerating_and_braking_give_the_latency_to_2_ms():
