@@ -1,7 +1,10 @@
 """Whole days at a speed trap: launches, passes and stops, measured by a meter with real noise."""
 
+import json
 import math
 from dataclasses import dataclass
+from functools import reduce
+from operator import xor
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -13,7 +16,7 @@ from drivers.utc import NS, Utc
 from simulators.gates import Limits, Trap
 from simulators.trajectory import Trajectory
 from tests.calibration_runs import START_NS, edge
-from tests.real_noise import RealNoise, town_drive
+from tests.real_noise import KNOT_MPS, RealNoise, town_drive
 
 CAREFUL = Limits(40.0, 0.001, 0.005, 0.25, 0.05, 1.0, 0.002, 5e-5)
 STATED = {"grade_percent": 0.0, "meter_latency_limit_s": 0.001}
@@ -79,7 +82,7 @@ def _readings(times_s, speeds_mps, step_mps, kind=Fix):
 
 
 def _metered(day, drive, bias_mps, random):
-    times_s = np.arange(random.uniform(1, 2), drive.period_s, 1 / day.noise.rate_hz)
+    times_s = np.arange(round(random.uniform(1, 2), 2), drive.period_s, 1 / day.noise.rate_hz)
     true = drive.speed_mps(times_s - day.latency_s)
     if not day.follows_road:
         true = true * math.cos(math.atan(day.grade_percent / 100))
@@ -99,8 +102,7 @@ def _results(records, keys):
     return passes, next(result for result in reversed(results) if result.kind == "calibration")
 
 
-def run_day(day, random, bias_mps, **keys):
-    """The passes and the last calibration. At a steady speed the meter's error is `bias_mps`."""
+def _records(day, random, bias_mps):
     drive, entries = _drive(day, random)
     records, built = _metered(day, drive, bias_mps, random), Trap.build(CAREFUL, random)
     for entry_s, direction in entries:
@@ -111,7 +113,38 @@ def run_day(day, random, bias_mps, **keys):
                 drive, float(drive.distance_m(entry_s)), direction, [0], random
             )
         ]
-    return _results(records, keys)
+    return records
+
+
+def run_day(day, random, bias_mps, **keys):
+    """The passes and the last calibration. At a steady speed the meter's error is `bias_mps`."""
+    return _results(_records(day, random, bias_mps), keys)
+
+
+def _nmea(fix):
+    date, time = str(fix.utc_ns)[:10].split("-"), str(fix.utc_ns)[11:22].replace(":", "")
+    body = f"GPRMC,{time},A,4807.038,N,01131.000,E,{fix.speed_mps / KNOT_MPS:.3f},,"
+    body += f"{date[2]}{date[1]}{date[0][2:]},,,A"
+    return f"${body}*{reduce(xor, body.encode()):02X}\r\n"
+
+
+def write_day(folder, day, random, bias_mps, more="", **keys):
+    """The same day as a station of files: the meter's NMEA log, and a table of the triggers."""
+    records = _records(day, random, bias_mps)
+    fixes = [record for record in records if record.kind == "fix"]
+    edges = sorted((r for r in records if r.kind == "edge" and r.rising), key=lambda r: r.utc_ns)
+    (folder / "meter.nmea").write_text("".join(map(_nmea, fixes)))
+    rows = [f"{each.utc_ns},{'AB'[each.line]}\n" for each in edges]
+    (folder / "gates.csv").write_text("".join(["utc,gate\n", *rows]))
+    keys = {"meter": "meter", "gates": ("timer:A", "timer:B"), **CAREFUL._asdict(), **keys}
+    (folder / "station.toml").write_text(
+        'station.name = "track"\nsources.meter = { driver = "gnss", file = "meter.nmea" }\n'
+        'sources.timer = { driver = "edge_table", file = "gates.csv", sync_accuracy_s = 1e-6 }\n'
+        "[speed_traps.main]\n"
+        + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+        + more
+    )
+    return folder / "station.toml"
 
 
 def town_passes(data, first_m, **keys):

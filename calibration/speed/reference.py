@@ -41,6 +41,7 @@ _CAUTIOUS = {
     "grade_percent": 5.0,
     "meter_latency_limit_s": 0.5,
 }
+ASSUMED_KEYS = (*_CAUTIOUS, "heading_deg")  # those that have a default
 
 
 class Installation(msgspec.Struct, frozen=True, kw_only=True):

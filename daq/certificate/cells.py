@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from daq.certificate.model import Cell, Heading, Number, Table
-from daq.figures import KMH_PER_MPS, BudgetRow, budget_rows, show
+from daq.figures import KMH_PER_MPS, BudgetRow, as_read, budget_rows, show
 from drivers.utc import Utc
 
 NONE = "\N{EN DASH}"
+NEGLIGIBLE_SHARE = 0.001  # of the variance; such a term changes U by a twentieth of a percent
 
 
 def measured(quantity: Quantity | None, unit: str, scale: float = 1.0, sign: str = "") -> Cell:
@@ -37,8 +38,17 @@ def significant(value: float | None, unit: str = "", digits: int = 2) -> Cell:
     return fixed(float(scientific), unit, max(digits - 1 - exponent, 0) if value else 0)
 
 
+def duration(seconds: float | None) -> Cell:
+    """In the unit that needs no leading zeros."""
+    if not seconds:
+        return significant(seconds, "s")
+    units = (1.0, "s"), (1e3, "ms"), (1e6, "µs")
+    scale, unit = next((each for each in units if seconds * each[0] >= 0.1), (1e9, "ns"))
+    return significant(seconds * scale, unit)
+
+
 def typeset(unit: str) -> str:
-    return unit.replace("s2", "s²")
+    return "" if unit == "1" else unit.replace("s2", "s²")
 
 
 def moment(utc_ns: int) -> str:
@@ -54,7 +64,8 @@ def term(line: BudgetLine | BudgetRow) -> str:
 
 
 def budget_table(budget: Sequence[BudgetLine], unit: str, scale: float = 1.0) -> Table:
-    """The terms, largest first. `scale` turns a contribution into `unit`."""
+    """The terms that count, largest first. `scale` turns a contribution into `unit`."""
+    rows = budget_rows(budget, scale, least_share=NEGLIGIBLE_SHARE)
     return Table(
         [
             words("Term"),
@@ -67,20 +78,32 @@ def budget_table(budget: Sequence[BudgetLine], unit: str, scale: float = 1.0) ->
         [
             [
                 term(row),
-                *_inputs(row.line, scale),
+                *_inputs(row.line, unit, scale),
                 significant(row.contribution, unit),
                 fixed(100 * row.share, "%", 1),
             ]
-            for row in budget_rows(budget, scale)
+            for row in rows
+            if row.share >= NEGLIGIBLE_SHARE
         ],
     )
 
 
-def _inputs(line: BudgetLine | None, scale: float) -> list[Cell]:
+def _inputs(line: BudgetLine | None, result_unit: str, scale: float) -> list[Cell]:
     if line is None:
         return [NONE, NONE, NONE]
+    own_scale, unit = as_read(line.unit)
+    unit = typeset(unit)
     return [
-        significant(line.u, typeset(line.unit)),
-        significant(line.sensitivity * scale, digits=3),
+        duration(line.u) if unit == "s" else significant(line.u * own_scale, unit),
+        significant(line.sensitivity * scale / own_scale, _per(result_unit, unit), 3),
         "∞" if line.dof is None else fixed(line.dof),
     ]
+
+
+def _per(upper: str, lower: str) -> str:
+    if upper == lower:
+        return ""
+    if lower in ("", "1"):
+        return upper
+    upper, lower = (f"({unit})" if "/" in unit else unit for unit in (upper or "1", lower))
+    return f"{upper}/{lower}"

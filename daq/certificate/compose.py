@@ -1,10 +1,12 @@
 """Puts a survey of the recordings and the laboratory's details together as a certificate."""
 
+import datetime
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 
 from daq.certificate.cells import fixed, moment, words
+from daq.certificate.details import is_past_due, without_placeholders
 from daq.certificate.evidence import Findings
 from daq.certificate.marks import marks
 from daq.certificate.model import (
@@ -23,13 +25,17 @@ from daq.certificate.model import (
 )
 from daq.certificate.sources import source_blocks
 from daq.certificate.survey import Run, Survey
-from daq.config.certificate import Details, Item, Party
+from daq.config.certificate import Details, Item, Party, Standard
 
-_STATEMENT = (
-    "The results apply only to the items named here, as they were during the work. The figure "
-    "after ± is an expanded uncertainty U for 95 % coverage: the standard uncertainty times the "
-    "factor k beside it. Times are UTC."
-)
+_STATEMENTS = {
+    "scope": "The results apply only to the items named here, as they were during the work. "
+    "Times are UTC.",
+    "uncertainty": "The figure after ± is an expanded uncertainty U for 95 % coverage: the "
+    "standard uncertainty times the factor k beside it. A budget does not list the terms that make "
+    "up less than a thousandth of the variance, but they are counted in U.",
+    "reproduction": "This document may be reproduced only in full, unless the laboratory has "
+    "approved an extract in writing.",
+}
 _UNSIGNED = "none: the hash shows a change only to someone who has kept it, as this document does"
 
 
@@ -37,6 +43,8 @@ def compose(
     survey: Survey, span_ns: tuple[int, int], details: Details, warnings: Sequence[str]
 ) -> Certificate:
     """`warnings` say what could not be read or processed."""
+    given, details = details, without_placeholders(details)
+    software = metadata.version("trackdaq")
     findings: dict[str, Findings] = {}
     parts: list[Part] = []
     stations = {run.station.name for run in survey.runs}
@@ -44,13 +52,15 @@ def compose(
         item = details.items.get(subject.name, Item())
         for found in subject.evidence.findings(item):
             title = f"{len(parts) + 1}. {found.title}: {subject.name}"
-            title += f" at {subject.station}" * (len(stations) > 1)
+            if len(stations) > 1:
+                title += f" at {subject.station}"
             findings[title] = found
-            sections = [_item(item), _method(found), *found.sections]
-            parts.append(Part(title, item, sections, found.verdict))
+            method_id = f"trackdaq {software} {subject.method.replace('_', '-')}"
+            sections = [_item(item), _method(found, method_id, details), *found.sections]
+            parts.append(Part(title, item, sections, found.verdict, method_id))
     calibrates = any(found.compared for found in findings.values())
     first, last = map(moment, span_ns)
-    software = metadata.version("trackdaq")
+    last_day = datetime.date.fromisoformat(last[:10])
     return printable(
         Certificate(
             title="Calibration certificate" if calibrates else "Measurement report",
@@ -59,15 +69,16 @@ def compose(
             first_day=first[:10],
             last_day=last[:10],
             details=details,
-            marks=list(marks(survey, findings, details, warnings)),
+            marks=list(marks(survey, findings, given, warnings, last_day)),
             particulars=_particulars(details, f"{first} to {last} UTC"),
             front=_summary(findings),
             parts=parts,
             back=[
-                _traceability(details),
+                _traceability(details, last_day),
                 _sources(survey, len(stations) > 1),
                 _records(survey.runs, software, warnings),
             ],
+            statements=list(_STATEMENTS.items()),
         )
     )
 
@@ -112,8 +123,7 @@ def _summary(findings: Mapping[str, Findings]) -> list[Section]:
     if not findings:
         text = "The station had no instrument, so there are no results."
         return [Section("Summary", [Paragraph(text)])]
-    items = [Section(title, [Facts(found.headline)]) for title, found in findings.items()]
-    return [*items, Section("Scope", [Paragraph(_STATEMENT)])]
+    return [Section(title, [Facts(found.headline)]) for title, found in findings.items()]
 
 
 def _item(item: Item) -> Section:
@@ -128,14 +138,15 @@ def _item(item: Item) -> Section:
     return Section("Item", [Facts(rows)], "item")
 
 
-def _method(found: Findings) -> Section:
-    blocks: list[Block] = [Paragraph(found.method)]
+def _method(found: Findings, method_id: str, details: Details) -> Section:
+    names = [("Method identifier", method_id), ("Procedure", details.certificate.procedure)]
+    blocks: list[Block] = [Facts(_given(*names)), Paragraph(found.method)]
     if found.assumed:
         blocks.append(Paragraph(f"ASSUMED in its budgets: {'; '.join(found.assumed)}."))
     return Section("Method", blocks, "method")
 
 
-def _traceability(details: Details) -> Section:
+def _traceability(details: Details, last_day: datetime.date) -> Section:
     issue = details.certificate
     rows: list[tuple[str, Cell]] = [
         ("Conditions", stated(issue.conditions)),
@@ -149,15 +160,22 @@ def _traceability(details: Details) -> Section:
         ("Traceability", stated(issue.traceability)),
     ]
     standards: list[list[Cell]] = [
-        list(map(stated, (each.name, each.serial, each.certificate))) for each in details.standards
+        [*map(stated, (each.name, each.serial, each.certificate)), _due(each, last_day)]
+        for each in details.standards
     ]
-    headings = [words("Reference standard"), words("Serial number"), words("Its certificate")]
+    headings = list(map(words, ("Reference standard", "Serial number", "Its certificate", "Due")))
     blocks: list[Block] = (
         [Facts(rows), Table(headings, standards)]
         if standards
         else [Facts([*rows, ("Reference standards", Missing())])]
     )
     return Section("Conditions and standards", blocks, "conditions")
+
+
+def _due(standard: Standard, last_day: datetime.date) -> Cell:
+    if is_past_due(standard, last_day):
+        return f"{standard.due} (PAST DUE)"
+    return stated(standard.due)
 
 
 def _sources(survey: Survey, several_stations: bool) -> Section:
@@ -177,8 +195,9 @@ def _records(runs: Sequence[Run], software: str, warnings: Sequence[str]) -> Sec
     ]
     for run in runs:
         integrity, description = run.integrity, run.recording.description
-        state = "; ".join(integrity.faults) or "unaltered" + ", but cut off" * integrity.cut_off
-        station = run.station.name + " (SIMULATED)" * run.station.settings.simulated
+        unaltered = "unaltered, but cut off" if integrity.cut_off else "unaltered"
+        state = "; ".join(integrity.faults) or unaltered
+        station = run.station.name + (" (SIMULATED)" if run.station.settings.simulated else "")
         rows: list[tuple[str, Cell]] = [
             ("Recording", f"run {description['boot']} of the station {station}"),
             ("Recorded by", f"trackdaq {description.get('software', '')}"),

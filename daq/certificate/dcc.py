@@ -1,11 +1,13 @@
 """The certificate as a Digital Calibration Certificate: XML to the PTB's schema 3.3.0."""
 
 import base64
+import re
 from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from calibration.uncertainty.budget import COVERAGE
+from daq.certificate.dsi import PURE_NUMBERS, symbols, to_dsi
 from daq.certificate.model import (
     Block,
     Cell,
@@ -15,28 +17,21 @@ from daq.certificate.model import (
     Number,
     Paragraph,
     Part,
+    Role,
     Section,
     Table,
 )
-from daq.config.certificate import Party
+from daq.config.certificate import Details, Party, Standard
 
 _UNKNOWN_COUNTRY = "ZZ"  # the schema demands a code, and ISO 3166-1 gives this one to no country
-_UNITS = {  # as D-SI writes them
-    "": r"\one",
-    "1": r"\one",
-    "%": r"\percent",
-    "°C": r"\degreecelsius",
-    "K": r"\kelvin",
-    "deg": r"\degree",
-    "kg": r"\kilogram",
-    "km/h": r"\kilo\metre\hour\tothe{-1}",
-    "m": r"\metre",
-    "m/s": r"\metre\second\tothe{-1}",
-    "m/s²": r"\metre\second\tothe{-2}",
-    "ms": r"\milli\second",
-    "rad": r"\radian",
-    "rad/s": r"\radian\second\tothe{-1}",
-    "s": r"\second",
+# The "basic" names are those of the PTB's example certificate. The others are this project's own.
+_REF_TYPES: dict[Role, str] = {
+    "reference": "basic_referenceValue",
+    "measured": "basic_measuredValue",
+    "error": "basic_measurementError",
+    "decision": "basic_conformity",
+    "lower_limit": "trackdaq_toleranceLimitLower",
+    "upper_limit": "trackdaq_toleranceLimitUpper",
 }
 
 Child = Element | None
@@ -49,8 +44,8 @@ def to_dcc(certificate: Certificate) -> bytes:
         _administration(certificate),
         _node(
             "measurementResults",
-            *(_result(part.title, part.sections, part, n) for n, part in _items(certificate)),
-            _result("Summary", certificate.front),
+            *(_part(key, part, certificate.details) for key, part in _items(certificate)),
+            _result("Summary", certificate.front, "trackdaq_summary"),
             records,
         ),
     )
@@ -88,6 +83,18 @@ def _some(tag: str, children: Iterable[Element]) -> Child:
     return element if len(element) else None
 
 
+def _typed(ref_type: str | None, element: Element) -> Element:
+    if ref_type:
+        element.set("refType", ref_type)
+    return element
+
+
+def _own_type(title: str) -> str:
+    """As "trackdaq_excludedPasses" for "Excluded passes"."""
+    first, *others = re.findall("[a-z0-9]+", title.lower()) or ["result"]
+    return f"trackdaq_{first}{''.join(map(str.capitalize, others))}"
+
+
 def _items(certificate: Certificate) -> Iterator[tuple[str, Part]]:
     return ((f"item{number}", part) for number, part in enumerate(certificate.parts, 1))
 
@@ -111,9 +118,10 @@ def _administration(certificate: Certificate) -> Element:
     )
     items = [_item(key, part) for key, part in _items(certificate)]
     signer = _node("person", _text("name", issue.authorised_by))
+    declared = [(mark.title, mark.text) for mark in certificate.marks] + certificate.statements
     statements = [
-        _node("statement", _text("name", mark.title), _text("declaration", mark.text))
-        for mark in certificate.marks
+        _typed(_own_type(name), _node("statement", _text("name", name), _text("declaration", text)))
+        for name, text in declared
     ]
     particulars = _node("data", *_data([certificate.particulars]))
     statements.append(_node("statement", _text("name", certificate.title), particulars))
@@ -160,31 +168,48 @@ def _contact(tag: str, party: Party) -> Element:
     )
 
 
-def _result(name: str, sections: list[Section], part: Part | None = None, key: str = "") -> Element:
+def _result(name: str, sections: list[Section], ref_type: str | None = None) -> Element:
+    """Each section's `refType` comes from its title, unless one is given for all."""
+
     def entries(tag: str, *roles: str) -> Iterator[Element]:
         for each in sections:
             if each.role in roles:
-                yield _node(tag, _text("name", each.title), _node("data", *_data(each.blocks)))
+                entry = _node(tag, _text("name", each.title), _node("data", *_data(each.blocks)))
+                yield _typed(ref_type or _own_type(each.title), entry)
 
-    methods = (
-        _node("usedMethod", _text("name", each.title), _text("description", block.text))
-        for each in sections
-        for block in each.blocks
-        if each.role == "method" and isinstance(block, Paragraph)
-    )
-    element = _node(
+    return _node(
         "measurementResult",
         _text("name", name),
-        _some("usedMethods", methods),
         _some("influenceConditions", entries("influenceCondition", "item", "conditions")),
         _node("results", *entries("result", "result")),
     )
-    if part:
-        element.set("refId", key)
-    if part and part.verdict in ("pass", "fail"):  # the schema has no word for "inconclusive"
+
+
+def _part(key: str, part: Part, details: Details) -> Element:
+    element = _result(part.title, part.sections)
+    element.set("refId", key)
+    blocks = [block for each in part.sections if each.role == "method" for block in each.blocks]
+    method = _node(
+        "usedMethod",
+        _text("name", "Method"),
+        _text("description", *(block.text for block in blocks if isinstance(block, Paragraph))),
+        _leaf("reference", part.method_id),
+        _leaf("reference", details.certificate.procedure),
+    )
+    used = (
+        _node("usedMethods", _typed("basic_calibrationMethod", method)),
+        _some("measuringEquipments", map(_standard, details.standards)),
+    )
+    element[1:1] = [each for each in used if each is not None]  # the schema has them after the name
+    if part.verdict in ("pass", "fail"):  # the schema has no word for "inconclusive"
         verdict = _node("metaData", _text("name", "Conformity"), _leaf("conformity", part.verdict))
-        element.append(_node("measurementMetaData", verdict))
+        element.append(_node("measurementMetaData", _typed("basic_conformity", verdict)))
     return element
+
+
+def _standard(standard: Standard) -> Element:
+    name, serial = _text("name", standard.name), _identified("manufacturer", standard.serial)
+    return _typed("basic_normalUsed", _node("measuringEquipment", name, serial))
 
 
 def _data(blocks: Iterable[Block]) -> Iterator[Element]:
@@ -194,9 +219,9 @@ def _data(blocks: Iterable[Block]) -> Iterator[Element]:
         elif isinstance(block, Facts):
             yield from (_quantity(label, cell) for label, cell in block.rows)
         elif isinstance(block, Table):
-            labels = [heading.label for heading in block.headings]
             for row in block.rows:
-                yield _node("list", *(_quantity(*each) for each in zip(labels, row, strict=True)))
+                cells = zip(block.headings, row, strict=True)
+                yield _node("list", *(_quantity(h.label, cell, h.role) for h, cell in cells))
         else:
             yield _node(
                 "byteData",
@@ -207,20 +232,33 @@ def _data(blocks: Iterable[Block]) -> Iterator[Element]:
             )
 
 
-def _quantity(label: str, cell: Cell) -> Element:
+def _quantity(label: str, cell: Cell, role: Role | None = None) -> Element:
     if not isinstance(cell, Number):
-        words = _node("noQuantity", _leaf("content", cell if isinstance(cell, str) else cell.text))
-        return _node("quantity", _text("name", label), words)
+        content = [_words(cell if isinstance(cell, str) else cell.text)]
+    elif not (unit := to_dsi(cell.unit)):  # a program must not take it for a unit of the D-SI
+        expanded = f" ± {cell.expanded} (k = {cell.k})" if cell.expanded else ""
+        content = [_words(f"{cell.value}{expanded} {cell.unit}")]
+    elif PURE_NUMBERS.intersection(symbols(cell.unit)):
+        content = [_text("description", f"in {cell.unit}"), _real(cell, unit)]
+    else:
+        content = [_real(cell, unit)]
+    return _typed(role and _REF_TYPES[role], _node("quantity", _text("name", label), *content))
+
+
+def _words(text: str) -> Element:
+    return _node("noQuantity", _leaf("content", text))
+
+
+def _real(number: Number, unit: str) -> Element:
     uncertainty = _node(
         "si:expandedMU",
-        _leaf("si:valueExpandedMU", cell.expanded),
-        _leaf("si:coverageFactor", cell.k),
+        _leaf("si:valueExpandedMU", number.expanded),
+        _leaf("si:coverageFactor", number.k),
         _leaf("si:coverageProbability", COVERAGE),
     )
-    real = _node(
+    return _node(
         "si:real",
-        _leaf("si:value", cell.value),
-        _leaf("si:unit", _UNITS.get(cell.unit, cell.unit)),
-        _node("si:measurementUncertaintyUnivariate", uncertainty) if cell.expanded else None,
+        _leaf("si:value", number.value),
+        _leaf("si:unit", unit),
+        _node("si:measurementUncertaintyUnivariate", uncertainty) if number.expanded else None,
     )
-    return _node("quantity", _text("name", label), real)

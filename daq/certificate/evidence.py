@@ -1,16 +1,16 @@
 """The contract of an instrument's part of the certificate, and what all parts use."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import matplotlib.figure
-import msgspec
 
 from calibration.uncertainty.budget import BudgetLine
 from daq.certificate.cells import fixed, moment, words
-from daq.certificate.model import Block, Cell, Facts, Figure, Heading, Paragraph, Section, Table
+from daq.certificate.model import Block, Cell, Figure, Heading, Paragraph, Section, Table
+from daq.certificate.settings import settings_section as settings_section
 from daq.config.certificate import Item
 from daq.plots import page_svg
 from drivers.records import Message
@@ -82,24 +82,3 @@ def plotted(
 
 def assumed_in(budget: Iterable[BudgetLine]) -> set[str]:
     return {line.name for line in budget if line.assumed and line.contribution}
-
-
-def settings_section(settings: msgspec.Struct, hidden: Iterable[str] = ()) -> Section:
-    """The instrument's table of the station file, less the keys whose default is to do nothing."""
-    idle = {
-        each.encode_name
-        for each in msgspec.structs.fields(settings)
-        if not each.default and getattr(settings, each.name) == each.default
-    }
-    table = {k: v for k, v in msgspec.to_builtins(settings).items() if k not in {*idle, *hidden}}
-    return Section("Settings", [Facts(list(_settings(table, "")))], "conditions")
-
-
-def _settings(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Cell]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _settings(value, f"{prefix}{key}.")
-        elif value not in (None, [], ()):
-            items = value if isinstance(value, list | tuple) else [value]
-            texts = (f"{x:.12g}" if isinstance(x, float) else str(x) for x in items)
-            yield prefix + key, str(value).lower() if isinstance(value, bool) else ", ".join(texts)

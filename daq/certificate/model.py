@@ -45,10 +45,14 @@ class Facts(Node, frozen=True):
     rows: list[tuple[str, Cell]]
 
 
+Role = Literal["reference", "measured", "error", "lower_limit", "upper_limit", "decision"]
+
+
 class Heading(msgspec.Struct, frozen=True):
     label: str
     unit: str = ""  # of every number below it, which then does not repeat it
     numeric: bool = True
+    role: Role | None = None  # tells a program that reads the XML what the column holds
 
 
 class Table(Node, frozen=True):
@@ -77,6 +81,7 @@ class Part(msgspec.Struct, frozen=True):
     item: Item
     sections: list[Section]
     verdict: str | None
+    method_id: str = ""
 
 
 class Mark(msgspec.Struct, frozen=True):
@@ -99,6 +104,7 @@ class Certificate(msgspec.Struct, frozen=True):
     front: list[Section]
     parts: list[Part]
     back: list[Section]
+    statements: list[tuple[str, str]] = []  # a name for programs, and the text
 
 
 def stated(text: object) -> str | Missing:

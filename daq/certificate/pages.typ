@@ -38,7 +38,7 @@
   text(font: "DejaVu Sans Mono", size: 7.5pt, c.text)
 } else { text(note, style: "italic", c.text) }
 
-#let facts(rows) = grid(columns: (30%, 1fr), column-gutter: 1em, row-gutter: 0.6em,
+#let facts(rows, labels: 30%) = grid(columns: (labels, 1fr), column-gutter: 1em, row-gutter: 0.6em,
   ..rows.map(((label, value)) => (text(soft, wrapped(label)), cell(value))).flatten())
 
 // Empty columns between those of a table of figures share out the width that is left over.
@@ -69,7 +69,9 @@
       block(sticky: leads, par(wrapped(b.text)))
     } else if b.type == "table" { listing(b) } else if b.type == "facts" {
       let long = b.rows.len() > 25 or json.encode(b.rows).len() > 2000
-      block(breakable: long, spacing: 1.2em, text(if s.role == "conditions" { 8.8pt } else { 10pt }, facts(b.rows)))
+      block(breakable: long, spacing: 1.2em, if s.role == "conditions" {
+        text(8.8pt, facts(b.rows, labels: 40%))
+      } else { facts(b.rows) })
     } else {
       block(breakable: false, {
         image(bytes(b.svg), format: "svg", width: 100%, alt: b.caption)
@@ -93,6 +95,15 @@
 #v(6pt)
 #facts(data.particulars.rows)
 #sections(data.front)
+#block(breakable: false, above: 1.3em, {
+  heading(level: 2, "Scope")
+  text(8.8pt, par(data.statements.map(each => each.last()).join(" ")))
+  let signer = data.details.certificate.authorised_by.trim()
+  v(11mm)
+  text(8.8pt, soft, grid(columns: (2fr, 1fr), column-gutter: 2em, inset: (top: 4pt),
+    stroke: (top: 0.5pt + black),
+    wrapped(if signer == "" { "Signature" } else { "Signature of " + signer }), "Date"))
+})
 
 #pagebreak(weak: true)
 #for part in data.parts {
@@ -100,7 +111,6 @@
   sections(part.sections)
 }
 
-#pagebreak(weak: true)
 = Traceability and records
 #sections(data.back)
 

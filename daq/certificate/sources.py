@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from daq.certificate.cells import NONE, fixed, significant, words
+from daq.certificate.cells import NONE, duration, fixed, words
+from daq.certificate.gaps import Gaps
 from daq.certificate.model import Block, Cell, Heading, Paragraph, Table
+from daq.figures import counted
 from daq.status import gist
 from drivers.records import Record, Status, Temperature
 
@@ -24,16 +26,23 @@ class Tally:
     celsius: tuple[float, float] | None = None
     warnings: dict[str, str] = field(default_factory=dict)
     _numbered: Counter[tuple[str, str]] = field(default_factory=Counter)  # by boot and kind
+    _gaps: Gaps = field(default_factory=Gaps)
+
+    @property
+    def lacks(self) -> dict[str, int]:
+        """The records that were made and then lost, and the readings that never came."""
+        return {"records": max(self._numbered.total() - self.records, 0), **self._gaps.counts}
 
     @property
     def missing(self) -> int:
-        return max(self._numbered.total() - self.records, 0)
+        return sum(self.lacks.values())
 
     def add(self, record: Record) -> None:
         if isinstance(record, Status):
             self._status(record)
             return
         self.records += 1
+        self._gaps.add(record)
         self._reach(record.boot, record.kind, record.seq + 1)
         self.simulated |= "simulated" in record.flags
         if not record.usable:
@@ -70,7 +79,7 @@ def source_blocks(tallies: Mapping[str, Tally]) -> list[Block]:
         Heading("Missing"),
         words("Clock"),
         words("Traceable to UTC"),
-        Heading("Largest u of time"),
+        Heading("Largest uncertainty of time"),
     ]
     rows: list[list[Cell]] = [
         [
@@ -78,7 +87,7 @@ def source_blocks(tallies: Mapping[str, Tally]) -> list[Block]:
             *map(fixed, (each.records, each.invalid, each.missing)),
             ", ".join(sorted(each.clocks)) or NONE,
             _traceable(each),
-            significant(each.u_time_s, "s"),
+            duration(each.u_time_s),
         ]
         for name, each in tallies.items()
     ]
@@ -88,6 +97,8 @@ def source_blocks(tallies: Mapping[str, Tally]) -> list[Block]:
         rows = [[name, *(fixed(c, "°C", 1) for c in ends)] for name, ends in warm.items()]
         blocks.append(Table(headings, rows))
     for name, each in tallies.items():
+        if lacks := counted(each.lacks, "{name}, {number:,}"):
+            blocks.append(Paragraph(f"Missing from {name}: {'; '.join(lacks)}."))
         blocks += [Paragraph(f"Warning from {name}: {text}.") for text in each.warnings.values()]
     return blocks
 

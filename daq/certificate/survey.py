@@ -23,6 +23,7 @@ class Subject:
     name: str
     evidence: Evidence
     inputs: Collection[str]
+    method: str = ""  # its kind, and the variant that its settings choose
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Survey:
         if key not in self.subjects:
             part = resolve_name(registry.section(section).part)
             evidence = part(settings, self.given[name]) if name in self.given else part(settings)
-            self.subjects[key] = Subject(station.name, name, evidence, settings.inputs())
+            method = "/".join(filter(None, (section, getattr(settings, "method", None))))
+            self.subjects[key] = Subject(station.name, name, evidence, settings.inputs(), method)
         self.subjects[key].evidence.begin()
         return self.subjects[key]

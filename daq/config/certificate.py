@@ -20,6 +20,7 @@ class Issue(msgspec.Struct, frozen=True, kw_only=True):
     authorised_by: Line = ""
     role: Line = ""
     place: Line = ""
+    procedure: Line = ""  # the laboratory's own name for the method
     conditions: Prose = ""
     traceability: Prose = ""
     deviations: Prose = ""
@@ -59,6 +60,7 @@ class Standard(msgspec.Struct, frozen=True, kw_only=True):
     name: Line = ""
     serial: Line = ""
     certificate: Line = ""
+    due: datetime.date | None = None  # the last day on which that certificate holds
 
 
 class Details(msgspec.Struct, frozen=True, kw_only=True):

@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 import pytest
+from dsi_unit import DsiUnit
 from lxml import etree
 
 from tests import recorded
@@ -17,13 +18,26 @@ from tests.recorded import run
 
 EXAMPLE = Path(__file__).parents[2] / "examples/certificate_details.toml"
 REQUIREMENT = "conformity = { limit_kmh = 0.5, limit_percent = 0.1 }"
-MARKS = "ALTERED", "SIMULATED", "ASSUMED BUDGET", "UNTRACEABLE", "INCOMPLETE", "NOT AUTHORISED"
+LOST, UNSIGNED = ["INCOMPLETE DATA"], ["INCOMPLETE DETAILS", "NOT AUTHORISED"]
+MARKS = "ALTERED", "SIMULATED", "PAST DUE DATE", "ASSUMED BUDGET", "UNTRACEABLE", *LOST, *UNSIGNED
+COMPLETE = """
+laboratory.address = "1 Road"
+customer.phone = "1"
+certificate.place = "the track"
+certificate.conditions = "wind <5 m/s, air >10 C"
+certificate.traceability = "through the tape"
+certificate.procedure = "SOP 7"
+items.main.serial = "42"
+standards = [{ name = "Tape", certificate = "T-1", due = 2025-06-01 }]
+"""
+# The library warns of a notation that it uses in its own workings.
+OWN_NOTATION = pytest.mark.filterwarnings("ignore:The dsi string contains the token")
 AWKWARD = {
     "laboratory.name": "<script>alert(1)</script> &amp; ]]> <!--",
     "customer.name": "=SUM(A1) \"Q\" 'q' {{ 7 * 7 }} {% if %}",
     "certificate.authorised_by": '#panic("x") *b* _i_ $m$ @r \\ // -- ... `c`',
     "certificate.number": "</title>= Ärger/Żółć",
-    "items.main.model": "[link](x) ~ <label>",
+    "items.main.model": "[link](x) ~ <Label>",
 }
 
 
@@ -56,7 +70,7 @@ def meter(report, track):
         'laboratory.country = "PL"',
         'customer.email = " "',
     ]
-    (track.parent / "details.toml").write_text("\n".join(lines))
+    (track.parent / "details.toml").write_text("\n".join(lines) + COMPLETE)
     return report(track, "--details", track.parent / "details.toml")
 
 
@@ -99,6 +113,39 @@ def marks(forms):
 def test_the_xml_is_valid(forms, shared):
     schema = etree.XMLSchema(etree.parse(shared / "data/metrology/dcc/v3.3.0/dcc.xsd"))
     schema.assertValid(forms.xml)
+
+
+@OWN_NOTATION
+def test_its_units_are_d_si_and_its_results_say_what_they_are(forms):
+    assert all(DsiUnit(unit).valid for unit in set(map(str, forms.find("//si:unit/text()"))))
+    assert not forms.find("//dcc:result[not(@refType)]")
+
+
+@OWN_NOTATION
+def test_a_sensitivity_has_the_unit_that_makes_a_contribution(meter, accelerometer):
+    for forms in meter, accelerometer:
+        rows = forms.find("//dcc:list[dcc:quantity[3][dcc:name/* = 'Sensitivity']/si:real]")
+        assert len(rows) > 2
+        for row in rows:
+            values = [float(each.text) for each in row.iterfind(".//si:value", NAMES)]
+            units = [DsiUnit(each.text) for each in row.iterfind(".//si:unit", NAMES)]
+            factor = units[-2].get_scale_factor(units[0] * units[1])
+            assert abs(values[0] * values[1]) * factor == pytest.approx(values[-2], rel=0.1)
+            assert values[-1] >= 0.1  # the share, in percent
+
+
+def test_a_certificate_can_be_issued(meter):
+    assert meter.say("may be reproduced only in full") and meter.say("SOP 7")
+    assert meter.say("speed-traps/time-weighted") and meter.say("Distance between the gates")
+    assert not meter.say("distance_m") and "Signature of" in meter.pages[0]
+    assert len(meter.quantities("Acceleration")) == 8
+    assert len(meter.find("//dcc:quantity[@refType = 'basic_measurementError']")) == 2 + 2 + 8
+
+
+def test_a_standard_past_its_due_date_is_marked(report, logger, tmp_path):
+    (file := tmp_path / "d.toml").write_text('standards = [{ name = "Tape", due = 2025-05-31 }]')
+    forms = report(logger, "--details", file)
+    assert marks(forms) == ["PAST DUE DATE", *UNSIGNED] and forms.say("2025-05-31 (PAST DUE)")
 
 
 def test_the_forms_agree_on_every_number(forms):
@@ -157,7 +204,7 @@ def test_an_accelerometers_runs(accelerometer):
         "calibration (ASSUMED)"
     )
     assert accelerometer.say("reference scale; reference timing.")
-    assert marks(accelerometer) == ["SIMULATED", "ASSUMED BUDGET", "UNTRACEABLE", "NOT AUTHORISED"]
+    assert marks(accelerometer) == ["SIMULATED", "ASSUMED BUDGET", "UNTRACEABLE", *LOST, *UNSIGNED]
 
 
 def test_an_accelerometers_calibration_is_shown(report, tmp_path):
@@ -208,9 +255,9 @@ def test_a_cut_recording_and_an_altered_one_are_marked(report, logger, tmp_path)
     (segment,) = shutil.copytree(logger, tmp_path / "copy").glob("*/*.mcap")
     whole = segment.read_bytes()
     segment.write_bytes(whole[:-20])
-    assert marks(report(tmp_path / "copy")) == ["INCOMPLETE", "NOT AUTHORISED"]
+    assert marks(report(tmp_path / "copy")) == [*LOST, *UNSIGNED]
     segment.write_bytes(whole.replace(b"trackdaq", b"trackdaQ", 1))
-    assert marks(report(tmp_path / "copy", status=1)) == ["ALTERED", "NOT AUTHORISED"]
+    assert marks(report(tmp_path / "copy", status=1)) == ["ALTERED", *UNSIGNED]
 
 
 def test_each_start_of_a_trap_is_judged_by_itself(report, track, tmp_path):
@@ -220,7 +267,9 @@ def test_each_start_of_a_trap_is_judged_by_itself(report, track, tmp_path):
     forms = report(recorded.record(station), "--details", EXAMPLE)
     assert [count for count, _ in forms.quantities("Passes used")] == [8, 8, 8]
     assert sorted(forms.find("//dcc:conformity/text()")) == ["fail", "fail", "pass"]
-    assert forms.say("ASSUMED in its budgets: beam skew.") and forms.say("<laboratory>")
+    assert forms.say("ASSUMED in its budgets: beam skew.")
+    assert forms.say("Laboratory not stated") and not forms.say("<laboratory>")
+    assert forms.say("Still a placeholder in the details: certificate.number")
 
 
 def test_a_sign_that_no_font_has_is_reported(logger, tmp_path):

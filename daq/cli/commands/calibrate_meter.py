@@ -67,7 +67,7 @@ def command(
 
 
 def _print(result: Calibration) -> None:
-    headings = ["speed, km/h", "passes", "m/s²", "mean error", "repeatability"]
+    headings = ["speed", "passes", "m/s²", "mean error", "scatter"]
     if result.specification:
         headings += ["limits", "verdict"]
     out.print()
@@ -103,7 +103,10 @@ def _row(point: SpeedPoint) -> list[str]:
     if not decision:
         return [*row, "", "none"]
     lower_kmh, upper_kmh = decision.lower_mps * KMH_PER_MPS, decision.upper_mps * KMH_PER_MPS
-    return [*row, f"{lower_kmh:.3g} to {upper_kmh:.3g}", decision.verdict]
+    limits = (
+        f"{lower_kmh:.3g} to {upper_kmh:.3g}" if lower_kmh != -upper_kmh else f"±{upper_kmh:.3g}"
+    )
+    return [*row, limits, decision.verdict]
 
 
 def _warn_of_flags(result: Calibration) -> None:

@@ -28,7 +28,7 @@ class Forms:
     @cached_property
     def texts(self):
         words = self.find("//dcc:content/text() | //si:value/text() | //si:expandedMU/*/text()")
-        words += self.find("//dcc:uniqueIdentifier/text()")
+        words += self.find("//dcc:uniqueIdentifier/text() | //dcc:reference/text()")
         return {
             "html": squeezed(self.page.body.text_content()),
             "pdf": re.sub(r"Page \d+ of \d+", "", " ".join(self.pages)),
