@@ -1,7 +1,7 @@
 """What the user says of a log, where the log itself leaves something open."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ class LogOptions:
     ignore_checksums: bool = False
 
     def __post_init__(self) -> None:
-        checks = {
+        checks: dict[str, Callable[[], object]] = {
             "--unit": lambda: Choices(unit=self.unit),
             "--time-zone": lambda: Calendar(zone=self.time_zone),
             "--date": lambda: Calendar(date=self.date),

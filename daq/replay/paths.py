@@ -13,6 +13,7 @@ from drivers.gnss.vbb import is_vbb
 from drivers.gpsd.decoder import is_gpsd_log
 from drivers.motion.can_formats import is_can_log
 from drivers.source import Health
+from drivers.tables.lines import OTHER_TABLES
 from drivers.text import read_blocks
 
 _CAN_SUFFIXES = (".asc", ".blf", ".trc", ".mf4")
@@ -21,7 +22,6 @@ _GNSS = re.compile(
     rb"\$[A-Z]{2}(?:RMC|GGA|VTG|ZDA|GSV),|\xb5\x62[\x01-\x28]|\[column names\]", re.IGNORECASE
 )
 _ANY_SENTENCE = re.compile(rb"[$!][A-Z0-9]{4,6},.*\*[0-9A-Fa-f]{2}")
-_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # the table reader says what to do with them
 
 
 class Holds(Enum):
@@ -49,11 +49,11 @@ def holds(path: Path) -> Holds:
         return Holds.CAN_LOG
     if format_of(head):
         return Holds.WAVEFORMS
-    if head.startswith(_WORKBOOKS):
+    if head.startswith(OTHER_TABLES):  # the table reader says what to do with them
         return Holds.TABLE
     if _GNSS.search(head) or is_vbb(head) or is_gpsd_log(head) or has_packets(head):
         return Holds.GNSS_LOG
-    is_text = head.strip() and b"\0" not in head
+    is_text = head.strip(b"\0").strip() and b"\0" not in head.rstrip(b"\0")
     return Holds.TABLE if is_text and not _ANY_SENTENCE.search(head[:4096]) else Holds.OTHER
 
 

@@ -109,7 +109,7 @@ def _table(path: Path, separator: str, names: list[str], mark: str) -> Table:
         for index, name in enumerate(names)
     )
     table = Table(path, Layout(separator, columns, 0, 0, mark))
-    table.lines = lambda: (
+    table.body.lines = lambda: (
         ["" if _HEADER_LINE.match(line) else line for line in batch] for batch in line_batches(path)
     )
     return table

@@ -7,6 +7,7 @@ Comments, nodes and most attributes are not read at all.
 
 import math
 import re
+from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -222,7 +223,10 @@ class _Reading:
                 byte_order="little_endian" if order == "1" else "big_endian",
                 is_signed=sign == "-",
                 conversion=BaseConversion.factory(
-                    float(scale), float(offset), {**signal.choices} or None, signal.is_float
+                    float(scale),
+                    float(offset),
+                    OrderedDict(signal.choices) or None,
+                    signal.is_float,
                 ),
                 unit=unit or None,
                 is_multiplexer=name in switches,

@@ -7,7 +7,10 @@ from decimal import Decimal
 
 from drivers.tables.dates import Written, read_time
 
-MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset(
+    {"", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "no data"}
+    | {"\u221e", "-\u221e"}  # a reading beyond its range, in Torque's and PicoScope's files
+)
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _TIME_REMEDY = (

@@ -15,10 +15,18 @@ import msgspec
 from drivers.errors import InputError
 from drivers.records import Edge, Record
 from drivers.source import Health
+from drivers.tables.cells import is_figure
 from drivers.tables.header import Column, key, words
 from drivers.tables.source import TableSource
 from drivers.tables.table import Table, open_table
-from drivers.tables.time_columns import TIME_NAMES, Dating, dating, find_time
+from drivers.tables.time_columns import (
+    TIME_NAMES,
+    Dating,
+    as_days_if_so,
+    dating,
+    find_time,
+    time_rank,
+)
 from drivers.tables.times import NO_TIME, SET_DATE, epoch_unit_ns, stated_unit_ns
 from drivers.utc import EARLIEST_NS, NS
 
@@ -30,8 +38,9 @@ _NOT_A_GATE = {
     *("run", "pass", "lap", "no", "nr", "n", "number", "id", "bib", "index", "row", "record"),
     *("speed", "v", "distance", "interval", "duration", "elapsed", "difference", "diff", "dt"),
 }
-_SLOPES = {"rising": True, "rise": True, "r": True, "falling": False, "fall": False, "f": False}
-_MOST_GATES = 64
+_SLOPE_COLUMNS = ("edge", "slope", "rising", "state", "level")
+_FALLING = {"falling", "fall", "f", "0", "false", "low", "off", "clear", "cleared"}
+_FEW_GATES, _MOST_GATES = 8, 64
 _FIRST_NAMED_LINE = 1000
 
 
@@ -103,7 +112,9 @@ class EdgeTableSource(TableSource, frozen=True, kw_only=True, tag="edge_table"):
 def _impulses(source: EdgeTableSource, health: Health) -> list[_Impulse]:
     path, named = Path(source.file or ""), [*source.gates, *filter(None, [source.time_column])]
     table = open_table(path, (*named, *_EXPECTED), source.calendar, health)
-    gate = table.find(*_GATE_COLUMNS)
+    for column in table.columns:
+        as_days_if_so(table, column, health)
+    gate = table.find(*_GATE_COLUMNS) or _column_of_names(table, source.lines)
     clock = table.require(source.time_column) if source.time_column else None
     if gate and (clock := clock or find_time(table, "Set time_column")):
         impulses = _from_rows(table, clock, gate, source.lines, health)
@@ -113,10 +124,32 @@ def _impulses(source: EdgeTableSource, health: Health) -> list[_Impulse]:
     return sorted(impulses)
 
 
+def _column_of_names(table: Table, lines: Sequence[int]) -> Column | None:
+    """Beside a single column of times, the one column that names a few gates again and again."""
+    heads = table.head()
+    clocks = [c for c, head in heads.items() if dating(c, head) or time_rank(c.name) is not None]
+    if len(clocks) != 1:
+        return None
+    found = []
+    for column, head in heads.items():
+        names = {cell.strip() for cell in head}
+        is_other = set(words(column.name)) & {*_NOT_A_GATE, *_SLOPE_COLUMNS}
+        if column in clocks or is_other or len(head) < len(heads[clocks[0]]):
+            continue
+        is_named = all(name.isdecimal() or not is_figure(name) for name in names)
+        if is_named and 1 < len(names) <= _FEW_GATES and set(lines) <= set(map(gate_line, names)):
+            found.append(column)
+    if len(found) > 1:
+        labels = ", ".join(repr(column.label) for column in found[:20])
+        remedy = f"Call the right one 'gate': {labels}."
+        raise InputError(table.path, "has several columns that may name the gates", remedy)
+    return found[0] if found else None
+
+
 def _from_rows(
     table: Table, clock: Column, gate: Column, lines: Sequence[int], health: Health
 ) -> list[_Impulse]:
-    slope = table.find("edge", "slope")
+    slope = table.find(*_SLOPE_COLUMNS)
     labels = [clock.label, gate.label, *([slope.label] if slope else [])]
     rows = table.read((), labels, [clock.label], may_be_empty=labels)
     slopes = rows.labels[slope.label] if slope else [""] * len(rows)
@@ -133,9 +166,8 @@ def _from_rows(
         elif lines and gate_line(name) not in lines:
             health.count("other_gates_rows")
         else:
-            impulses.append(
-                _Impulse(time_ns, name, _SLOPES.get(key(way), True), _step_s(clock, text))
-            )
+            rising = key(way) not in _FALLING
+            impulses.append(_Impulse(time_ns, name, rising, _step_s(clock, text)))
     return impulses
 
 

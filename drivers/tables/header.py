@@ -13,6 +13,7 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
 _MOST_ROWS_OF_NOTES = 3  # between the names and the figures: units, sources and the like
 # TrackAddict puts a column's source last, as in "Vehicle Speed (km/h) *OBD".
 _NAME_AND_UNIT = re.compile(r"(.*?)(?: ?[(\[]([^()\[\]]*)[)\]]| / (.+?))(?: \*(\w+))?")
+_RACECAPTURE = re.compile(r'"([^"]++)"\|"([^"]*+)"(?:\|[-\d.]++){3}')  # name, unit, range and rate
 _SYMBOL = r"(?:[kmunμcd]?(?:m|s|g|N|V|A|Pa|Hz|rad|B)|h|t|lbs?|mph|kph|kmh|mps|kn|deg|°?[CFK]|°|%|1)"
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|units?|text|counts?|(?:milli|micro|m)?sec(?:onds?)?|utc|unix time|sequence|"
@@ -73,6 +74,7 @@ def find_layout(lines: Sequence[str], expect: Sequence[str]) -> Layout | None:
     separators: Sequence[str] = _SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
         separators, lines = [declared[1]], ["", *lines[1:]]
+    lines = [_RACECAPTURE.sub(r'"\1 (\2)"', line) for line in lines]
     expect = [key(name) for name in expect]
     fits = [fit for separator in separators if (fit := _fit(lines, separator, expect))]
     return max(fits, key=lambda fit: fit[0])[1] if fits else None

@@ -18,13 +18,15 @@ SPEED_NAMES = (
     ),
 )
 
-_SPEED = {"speed", "velocity", "spd", "vel", "groundspeed", "gspeed", "geschwindigkeit", "vss"}
+_SPEED = {"speed", "velocity", "spd", "vel", "groundspeed", "gspeed", "vss"}
+_SPEED |= {"geschwindigkeit", "vitesse", "velocidad", "velocidade", "velocità", "snelheid"}
 _RECEIVER = {"gps", "gnss", "ground"}
 _BUS = {"obd", "obd2", "obdii", "vehicle", "can", "ecu", "vss"}
 _NOT_THE_SPEED = {
     *("engine", "turbine", "fan", "shaft", "wind", "air", "vertical", "lateral", "angular"),
     *("average", "avg", "mean", "max", "maximum", "min", "top", "limit", "target", "set"),
     *("accuracy", "precision", "error", "difference", "delta", "valid", "north", "east", "down"),
+    *("resolution", "uncertainty", "sd", "std", "sigma"),
 }
 _POSITION = {
     "latitude_deg": {"lat", "latitude"},
@@ -76,8 +78,9 @@ def _rank(column: Column) -> int | None:
 def find_speed(path: Path, columns: Sequence[Column], health: Health) -> Column | None:
     """The one that most people would mean. A warning names the others."""
     ranks = {column: rank for column in columns if (rank := _rank(column)) is not None}
-    if not ranks:
-        return None
+    if not ranks:  # whatever it is called, it is the only column with such a unit
+        fast = [c for c in columns if "/" in c.unit and find_unit("speed", c.unit)]
+        return fast[0] if len(fast) == 1 and not _words(fast[0]) & _NOT_THE_SPEED else None
     best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
     units = [speed_unit(column) for column in best]
     is_one_speed = len(set(units)) == len(best) and (

@@ -12,6 +12,7 @@ _NOISE = 0.5  # in any unit, a speed near rest may read this far below zero
 _HIGH_MARKERS = (255, 327.67, 511, 655.35, 999, 999.9, 999.99, 9999, 32767, 65535, 99999)
 _LONGEST_HOLD_NS = 3 * NS
 _LEAST_CHANGES = 8
+_SUDDEN_MPS, _SUDDEN_MPS2 = 4.0, 12.0  # a wheel sensor may read nothing at a walking pace
 _EARTH_RADIUS_M = 6_371_000.0
 
 
@@ -61,6 +62,32 @@ def repeated_rows(times_ns: NDArray[np.int64], values: Floats) -> Mask:
     is_due = (np.diff(periods) > 0) & (left_ns[1:] > period_ns / 2)
     repeated[1:] = (np.diff(run) == 0) & ~is_due
     return repeated
+
+
+def rows_of_an_old_fix(values: Floats, latitude_deg: Floats, longitude_deg: Floats) -> Mask:
+    """Rows that repeat both position and speed, if the speed changes only with the position.
+
+    This shows a hold that a coarse speed would hide. A vehicle at rest keeps all its rows.
+    """
+    moved = (np.diff(latitude_deg) != 0) | (np.diff(longitude_deg) != 0)
+    changed = np.diff(values) != 0
+    is_from_fixes = changed.sum() >= _LEAST_CHANGES and moved[changed].mean() > 0.98
+    repeated = np.append(False, ~moved & ~changed & (values[1:] != 0))
+    # Positions of few decimals repeat too, but only while the vehicle is slow.
+    fast = np.abs(values) >= np.quantile(np.abs(values), 0.75)
+    return repeated & (is_from_fixes and repeated[fast].mean() > 0.3)
+
+
+def dropouts(times_ns: NDArray[np.int64], speeds_mps: Floats) -> Mask:
+    """Zeros that a logger writes while it has no speed. No vehicle stops and starts so suddenly."""
+    is_zero = speeds_mps == 0
+    reach_mps = _SUDDEN_MPS + _SUDDEN_MPS2 * np.diff(times_ns) / NS
+    is_sudden = np.append(np.abs(np.diff(speeds_mps)) > reach_mps, False)
+    edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False))
+    found = np.zeros(len(speeds_mps), bool)
+    for first, end in edges.reshape(-1, 2):
+        found[first:end] = is_sudden[end - 1] and (first == 0 or is_sudden[first - 1])
+    return found
 
 
 def factor_from_position(

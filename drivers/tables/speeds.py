@@ -24,7 +24,7 @@ from drivers.tables.speed_columns import (
 )
 from drivers.tables.speed_faults import Floats, Mask
 from drivers.tables.table import Rows, Table, open_table
-from drivers.tables.time_columns import TIME_NAMES, Dating, dating, find_time
+from drivers.tables.time_columns import TIME_NAMES, Dating, as_days_if_so, dating, find_time
 from drivers.tables.times import NO_TIME, SET_DATE, Calendar, TimeReader
 from drivers.text import decode, read_blocks
 from drivers.units import Unit, find_unit, unit_names, units_of
@@ -33,12 +33,18 @@ from drivers.utc import EARLIEST_NS
 SET_UNIT = "Give it with --unit, or as 'unit' in a station file"
 SET_TIME_COLUMN = "Choose with --time-column, or as 'time_column' in a station file"
 
+_SET_START = "otherwise give their start there, as 'time_offset_s'"
 _NOT_VALID = {"0", "0.0", "0,0", "false", "no", "invalid", "falsch"}
 _VALIDITY_NAMES = ("valid", "speed valid", "fix type", "gps fix")
 _START = re.compile(r'^\W*start[ _]?time\W+(\w.*?)[\s",;]*$', re.IGNORECASE | re.MULTILINE)
 _UNIT_TOLERANCE = 0.05  # a knot is 15 % more than a mile an hour
-_RANGES = {"latitude_deg": (-90, 90), "longitude_deg": (-180, 360), "heading_deg": (0, 360)}
-_RANGES |= {"height_m": (-1e3, 1e5), "satellites": (0, 255)}
+_RANGES = {
+    "latitude_deg": (-90, 90),
+    "longitude_deg": (-180, 360),
+    "heading_deg": (0, 360),
+    "height_m": (-1000, 100_000),
+    "satellites": (0, 255),
+}
 
 
 @dataclass(frozen=True)
@@ -79,8 +85,8 @@ class Export:
     def __init__(self, path: Path, choices: Choices, health: Health) -> None:
         self._choices, self._health = choices, health
         named = [name for name in (choices.column, choices.time_column) if name]
-        self.table = open_table(path, (*named, *TIME_NAMES, *SPEED_NAMES), choices.calendar, health)
-        self.table.drop_cut_row()
+        expected = (*named, *TIME_NAMES, *SPEED_NAMES)
+        self.table = open_table(path, expected, choices.calendar, health, is_log=True)
         # Car Scanner gives each reading a row, with the name of what was read in the column PID.
         self._is_listing = all(self.table.find(name) for name in ("pid", "value", "units"))
         self.columns = self._listed_columns() if self._is_listing else list(self.table.columns)
@@ -107,10 +113,10 @@ class Export:
         return column
 
     def time_column(self) -> Column:
-        if self._choices.time_column:
-            return self.table.require(self._choices.time_column)
-        if column := find_time(self.table, SET_TIME_COLUMN):
-            return column
+        wanted = self._choices.time_column
+        column = self.table.require(wanted) if wanted else find_time(self.table, SET_TIME_COLUMN)
+        if column:
+            return as_days_if_so(self.table, column, self._health)
         remedy = f"{SET_TIME_COLUMN}: {listed(self.table.columns)}."
         raise InputError(self.table.path, self._lacks("UTC"), remedy)
 
@@ -167,21 +173,50 @@ def read_speeds(path: Path, choices: Choices, health: Health) -> Speeds:
         remedy = f"Check the column {full_name(speed)!r}. {SET_COLUMN}."
         raise InputError(path, "has no row with a time and a valid speed", remedy)
     kept = kept[_in_order(times_ns[kept], rows.lines[kept], health)]
+    _check_time_steps(time, times_ns[kept], values[kept], health)
     leave_out(np.append(False, np.diff(times_ns[kept]) == 0), "rows_that_repeat_a_time")
+    positions = _position({name: rows.numbers[c.label] * k for name, (c, k) in places.items()})
     if not update:
-        held = speed_faults.repeated_rows(times_ns[kept], values[kept])
+        held = _held(times_ns[kept], values[kept], _at(positions, kept))
         leave_out(held, "rows_between_readings", "hold a speed that is only repeated")
+    position = _at(positions, kept)
+    unit = _unit(path, speed, choices.unit, times_ns[kept], values[kept], position, health)
+    dropped = speed_faults.dropouts(times_ns[kept], values[kept] * unit.factor)
+    leave_out(dropped, "rows_without_fix", "jump to a speed of zero and back")
 
-    times_ns, values = times_ns[kept] + start_ns, values[kept]
-    position = _position({name: rows.numbers[c.label][kept] * k for name, (c, k) in places.items()})
-    unit = _unit(path, speed, choices.unit, times_ns, values, position, health)
+    times_ns, values, position = times_ns[kept] + start_ns, values[kept], _at(positions, kept)
     if times_ns[0] < EARLIEST_NS and "date" not in health.warnings:
         cause = f"the times in {time.label!r} have no date, so they count from 1970"
-        health.warn("date", f"{cause}. {SET_DATE}, if they count from midnight")
+        health.warn("date", f"{cause}. {SET_DATE}, if they count from midnight; {_SET_START}")
     step = speed_faults.resolution(values)
     return Speeds(
         times_ns, values * unit.factor, step and step * unit.factor, position, full_name(speed)
     )
+
+
+def _at(positions: dict[str, Floats], rows: NDArray[np.intp]) -> dict[str, Floats]:
+    return {name: values[rows] for name, values in positions.items()}
+
+
+def _held(times_ns: NDArray[np.int64], values: Floats, position: dict[str, Floats]) -> Mask:
+    held = speed_faults.repeated_rows(times_ns, values)
+    if position and not held.any():
+        place = position["latitude_deg"], position["longitude_deg"]
+        return speed_faults.rows_of_an_old_fix(values, *place)
+    return held
+
+
+def _check_time_steps(
+    time: Column, times_ns: NDArray[np.int64], values: Floats, health: Health
+) -> None:
+    """Many different speeds at one time show that the times have lost digits."""
+    clashes = np.count_nonzero((np.diff(times_ns) == 0) & (np.diff(values) != 0))
+    if clashes > 0.2 * len(values):
+        health.warn(
+            "step",
+            f"the times in {time.label!r} are too coarse to tell the rows apart, so only the first "
+            "row of each is used. A spreadsheet saves only the digits that it shows",
+        )
 
 
 def _is_false(rows: Rows, column: Column) -> Mask:

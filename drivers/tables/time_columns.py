@@ -3,23 +3,29 @@
 import re
 from collections.abc import Sequence
 from enum import IntEnum
+from itertools import pairwise
+from statistics import median
 
 from drivers.errors import InputError
+from drivers.source import Health
 from drivers.tables import cells
 from drivers.tables.header import Column, key, words
 from drivers.tables.table import Table
 from drivers.tables.times import epoch_unit_ns, stated_unit_ns
-from drivers.utc import EARLIEST_NS
+from drivers.utc import DAY_NS, EARLIEST_NS
 
 # Best first: the time of a fix comes before the time at which a logger wrote it down.
 _STEMS = (
     *("utc", "t_fix_utc", "t_utc", "time_utc", "utc_time", "gnss_epoch", "gnss_time", "gps_time"),
-    *("unix_time", "timestamp", "epoch", "datetime", "time", "t", "zeit", "time_of_day"),
+    *("unix_time", "timestamp", "epoch", "datetime", "time", "t", "time_of_day"),
+    *("zeitstempel", "zeit", "uhrzeit", "heure", "temps", "hora", "tiempo", "ora", "tijd"),
     *("local_time", "device_time", "t_logger", "elapsed_time", "elapsed", "seconds", "second"),
     "x-axis",  # Keysight's oscilloscopes
 )
 TIME_NAMES = tuple(stem + unit for stem in _STEMS for unit in ("", "_s", "_ms", "_us", "_ns"))
 _RANKS = {key(name): rank for rank, name in enumerate(TIME_NAMES)}
+_OF_A_FIX = {"gps", "gnss", "fix", "location"}
+_SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
 _LIKE_A_TIME = re.compile("time|utc|epoch|stamp", re.IGNORECASE)
 
 
@@ -50,9 +56,34 @@ def dating(column: Column, head: Sequence[str]) -> Dating | None:
         return Dating.UTC if is_utc else Dating.WALL_CLOCK
     if not cells.is_number(text):
         return None
-    count = float(cells.plain(text, cells.decimal_mark([text]) or "."))
+    count = _count(text)
     unit_ns = stated_unit_ns(column.name, column.unit) or epoch_unit_ns(count)
+    if unit_ns == DAY_NS and count > _SPREADSHEET_DAYS[0]:
+        return Dating.WALL_CLOCK
     return Dating.UTC if count * unit_ns > EARLIEST_NS else Dating.ELAPSED
+
+
+def _count(text: str) -> float:
+    return float(cells.plain(text, cells.decimal_mark([text]) or "."))
+
+
+def as_days_if_so(table: Table, column: Column, health: Health) -> Column:
+    """A spreadsheet saves a date that has lost its format as a count of days, like 45809.5.
+
+    Seconds since midnight can look the same. But as seconds these rows would be less than a
+    millisecond apart, so this is only for tables of speeds and gates, which are never so fast.
+    """
+    head = [cells.tidy(cell) for cell in table.head().get(column, [])[:200]]
+    if len(head) < 2 or stated_unit_ns(column.name, column.unit):
+        return column
+    if not all(map(cells.is_number, head)):
+        return column
+    counts, (first, last) = list(map(_count, head)), _SPREADSHEET_DAYS
+    step = median(abs(b - a) for a, b in pairwise(counts))
+    if not (first < min(counts) and max(counts) < last and 0 < step < 0.9e-3):
+        return column
+    health.warn("days", f"the times in {column.label!r} are read as a spreadsheet's count of days")
+    return table.with_unit(column, "days")
 
 
 def find_time(table: Table, option: str) -> Column | None:
@@ -64,7 +95,9 @@ def find_time(table: Table, option: str) -> Column | None:
             kind == Dating.UTC and (":" in head[-1] or _LIKE_A_TIME.search(column.name))
         )
         if rank is not None or dated:
-            place = len(TIME_NAMES) if rank is None else rank
+            place = rank
+            if place is None:
+                place = len(TIME_NAMES) + (0 if _OF_A_FIX & set(words(column.name)) else 1)
             scores[column] = len(set(head)) > 1, kind or Dating.ELAPSED, -place
     best = [column for column, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and any(table.head()[each] != table.head()[best[0]] for each in best):

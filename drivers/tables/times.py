@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from drivers.gnss.gps_time import leap_seconds
 from drivers.source import Health
 from drivers.tables import cells
 from drivers.tables.dates import Day, Written, zone_offset_ns
@@ -76,6 +77,7 @@ class TimeReader:
         self._calendar, self._health, self._all_cells = calendar, health, all_cells
         self._unit_ns = stated_unit_ns(column.name, column.unit)
         self._offset_ns = _offset_in_header(column)
+        self._is_gps_time = "gpst" in words(f"{column.name} {column.unit}")
         self._wall = WallClock(calendar.zone, health)
         self._is_packed: bool | None = None
         self._month_first: bool | None = None
@@ -118,6 +120,8 @@ class TimeReader:
         return self._to_utc(self._last_wall_ns, time.offset_ns)
 
     def _to_utc(self, wall_ns: int, offset_ns: int | None) -> int:
+        if self._is_gps_time:
+            return wall_ns - leap_seconds(wall_ns) * NS
         offset_ns = self._offset_ns if offset_ns is None else offset_ns
         return self._wall.utc_ns(wall_ns) if offset_ns is None else wall_ns - offset_ns
 

@@ -1,9 +1,12 @@
+import gzip
+
 import numpy as np
 import pytest
 
 from drivers.errors import InputError
 from drivers.source import Health, decode_file
-from drivers.tables.speed_faults import markers, repeated_rows
+from drivers.tables import Calendar
+from drivers.tables.speed_faults import dropouts, markers, repeated_rows, rows_of_an_old_fix
 from drivers.tables.speed_source import SpeedTableSource
 from drivers.tables.speeds import Choices, read_speed_table, read_speeds
 
@@ -163,3 +166,41 @@ def test_rows_of_a_logger_that_had_no_fix_and_then_lost_power(tmp_path):
     assert speeds.speeds_mps.tolist() == [1, 2] and health.counters == {"rows_without_time": 2}
     np.testing.assert_equal(speeds.position["latitude_deg"], [48, np.nan])
     assert "cut short" in health.warnings["cut"]
+
+
+@pytest.mark.parametrize("ending", ["zeros", "packed"])
+def test_a_log_that_lost_its_end_keeps_its_whole_rows(tmp_path, ending):
+    path = export(tmp_path / "a.csv", "utc,speed_mps", "{unix},{mps}")
+    data = path.read_bytes()
+    path.write_bytes(data[:-12] + bytes(4096) if ending == "zeros" else gzip.compress(data)[:-14])
+    speeds, health = read(path)
+    assert 50 < len(speeds.utc_ns) < 60 and "cut short" in health.warnings["cut"]
+    assert speeds.speeds_mps == pytest.approx(SPEEDS_MPS[: len(speeds.utc_ns)])
+
+
+def test_a_loggers_remarks_are_left_out_and_reported(tmp_path):
+    lines = export(path := tmp_path / "a.csv", "utc,speed_mps", "{unix},{mps}").read_text().split()
+    path.write_text("\n".join([*lines[:20], "Lap 2,", *lines[20:], "End of log"]))
+    speeds, health = read(path)
+    assert speeds.speeds_mps == pytest.approx(SPEEDS_MPS)
+    assert "2 lines hold a remark" in health.warnings["remarks"]
+
+
+def test_zeros_for_a_lost_fix_are_told_from_a_stop():
+    speeds_mps = np.array([20, 20, 0, 0, 20, 15, 10, 5, 0, 0, 3, 0, 3])
+    assert np.flatnonzero(dropouts(np.arange(13) * 10**9 // 2, speeds_mps)).tolist() == [2, 3]
+
+
+def test_positions_show_that_a_coarse_speed_is_held():
+    fixes = np.arange(600) // 10
+    speeds = (60 + 4 * np.sin(fixes / 9)).round()
+    repeated = rows_of_an_old_fix(speeds, 48 + fixes * 1e-4, np.full(600, 11.5))
+    assert np.flatnonzero(~repeated).tolist() == list(range(0, 600, 10))
+
+
+def test_a_date_that_a_spreadsheet_saved_as_a_count_of_days(tmp_path):
+    rows = [f"{45809.5 + n / 86_400:.11f},{n + 1}" for n in range(5)]
+    (path := tmp_path / "a.csv").write_text("\n".join(["time,speed_mps", *rows]))
+    speeds, health = read(path, calendar=Calendar("UTC"))
+    assert speeds.utc_ns / 1e9 - START_S == pytest.approx(range(5), abs=1e-5)
+    assert "count of days" in health.warnings["days"]
