@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks rig
 
 demo: $(VENV)/.runtime
 	@$(BIN)/trackdaq demo $(ARGS)
@@ -21,6 +21,9 @@ lint: $(VENV)/.dev
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+rig: $(VENV)/.dev
+	$(BIN)/pytest --verbose --capture=no tests/rig/checks.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
