@@ -49,7 +49,7 @@ class Recorded:
     def state(self, recording: int | None) -> dict[str, object]:
         opened = self._open(recording)
         return opened.board.state() | {
-            "recordings": list(map(_name, self._takes)),
+            "recordings": list(map(take_name, self._takes)),
             "recording": self._index(recording),
             "reading": opened.reading is not None,
         }
@@ -83,7 +83,7 @@ def _read_a_little(opened: _Opened) -> None:
     opened.reading = None
 
 
-def _name(take: Take) -> str:
+def take_name(take: Take) -> str:
     first, *others = take.recordings
     name = first.segments[0].absolute().parent.name
     return f"{name} and {len(others)} more" if others else name

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.arrays import Floats
-from daq.config.station import load_station
+from daq.config.station import Station, load_station
 from daq.recording.reader import find_recordings
 from daq.replay.health import with_health_shown
 from daq.replay.log_options import LogOptions, flag_of, options_used
@@ -48,16 +48,20 @@ def read_records(
         records = (record for each in recordings for record in each.records(health))
         yield from with_health_shown(r for r in records if options.source in (None, r.source))
     elif content is Holds.STATION:
-        station = load_station(path)
-        names = list(station.sources)
-        if options.source:
-            names = [choose(options.source, names, path, "source", "--source")]
-        sources = {name: _completed(station.sources[name], options) for name in names}
-        yield from with_health_shown(
-            play_files(replace(station, sources=sources), path, new_boot())
-        )
+        station = station_of_files(path, options)
+        yield from with_health_shown(play_files(station, path, new_boot()))
     else:
         yield from play_file(log_source(path, options), health)
+
+
+def station_of_files(path: Path, options: LogOptions) -> Station:
+    """A station file's station, with the options applied to its sources."""
+    station = load_station(path)
+    names = list(station.sources)
+    if options.source:
+        names = [choose(options.source, names, path, "source", "--source")]
+    sources = {name: _completed(station.sources[name], options) for name in names}
+    return replace(station, sources=sources)
 
 
 def log_source(path: Path, options: LogOptions) -> Source:

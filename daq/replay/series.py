@@ -105,12 +105,12 @@ def _positions(path: Path, name: str, options: LogOptions) -> tuple[NDArray[np.i
         if fix.latitude_deg is None or fix.longitude_deg is None:
             return None
         origin = origin or (fix.latitude_deg, fix.longitude_deg)
-        return _north_east(fix.latitude_deg, fix.longitude_deg, *origin)[name == "east"]
+        return north_east(fix.latitude_deg, fix.longitude_deg, *origin)[name == "east"]
 
     return timed_values(path, options, "position", value_of)
 
 
-def _north_east(
+def north_east(
     latitude_deg: float,
     longitude_deg: float,
     origin_latitude_deg: float,

@@ -1,0 +1,1 @@
+"""The review page: logs and recordings as charts against time, and as a track."""
