@@ -148,6 +148,7 @@ class GpioDecoder:
                 yield self._edge(chunk, stamp_ns, line, bool(rising), number)
             elif level := _LEVEL.fullmatch(text):
                 self._levels[int(level[1])] = _Level(level[2] == b"1")
+                self._numbers.pop(int(level[1]), None)
             else:
                 self._health.count("malformed_lines")
         if chunk.mark == "pause" and chunk.arrival_ns is not None:
@@ -160,8 +161,10 @@ class GpioDecoder:
             self._levels.clear()
 
     def _edge(self, chunk: Chunk, stamp_ns: int, line: int, rising: bool, number: int) -> Edge:
-        first = number - 1 if self._source.file else 0  # a file may begin anywhere
-        lost = max(number - self._numbers.get(line, first) - 1, 0)
+        # The kernel numbers from 1. A file may begin anywhere, unless it has the opening level.
+        is_excerpt = self._source.file and line not in self._levels
+        last = self._numbers.get(line, number - 1 if is_excerpt else 0)
+        lost = max(number - last - 1, 0)
         self._numbers[line] = number
         if lost:
             self._health.count("lost_edges", lost)

@@ -150,6 +150,20 @@ def test_the_first_pass_of_a_file_that_gives_no_levels(tmp_path, first_events):
     assert [result.valid for result in results_of(path)] == [not first_events]
 
 
+@pytest.mark.parametrize(
+    ("text", "lost"),
+    [
+        (b"1000 17 1 5\n", [0]),
+        (b"level 17 0\n1000 17 1 5\n", [4]),
+        (b"1000 17 1 9\nlevel 17 0\n2000 17 1 3\n", [0, 2]),
+    ],
+    ids=["an excerpt", "from the opening", "opened again"],
+)
+def test_edges_that_are_missing_at_the_start_of_a_file(text, lost):
+    edges = GpioSource(file="events").decoder(Health()).feed(Chunk(text))
+    assert [edge.lost_before for edge in edges] == lost
+
+
 async def test_gpio_names_a_missing_chip(tmp_path):
     with pytest.raises(OSError, match=r"cannot take lines \[3\] of .*chip"):
         await anext(GpioSource(chip=str(tmp_path / "chip"), lines=(3,)).stream(Health()))
