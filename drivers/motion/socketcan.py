@@ -33,7 +33,7 @@ _CONTROLLER_ERROR, _RECEIVE_OVERFLOW = 0x04, 0x01  # in the identifier, and in t
 _BUFFER_BYTES = 8 << 20  # the kernel grants no more than net.core.rmem_max
 _BATCH_FRAMES = 1000
 _GATHER_S = 0.005  # each frame has the kernel's stamp, so none is the worse for waiting
-_STEP_NS = NS // 1000
+_STEP_NS = 200_000  # twice what two readings of the system's offset may differ by
 
 
 async def socketcan_chunks(options: Mapping[str, Any]) -> AsyncGenerator[Chunk, None]:
@@ -90,7 +90,9 @@ class _Reader:
 
     def lines(self) -> list[bytes]:
         """What is waiting, as candump writes it, with a line wherever frames are missing."""
-        dropped = self._dropped_so_far()  # before the queue is emptied, so none of them is later
+        # These are read before the queue is emptied, so whatever it holds afterwards is later.
+        dropped = self._dropped_so_far()
+        began_ns, first_offset_ns = time.monotonic_ns(), system_offset_ns()
         received = list(self._receive())
         now_ns, offset_ns, utc_ns = time.monotonic_ns(), system_offset_ns(), HOST.from_monotonic()
         lines = []
@@ -102,6 +104,10 @@ class _Reader:
             lines.append(to_candump(frame).encode())
         if len(received) < _BATCH_FRAMES:
             lines += self._loss(dropped)  # the end of a burst has no later frame to tell of it
+            self._last_ns = max(self._last_ns, began_ns)
+            set_meanwhile = _differ(offset_ns, first_offset_ns)
+            if _differ(offset_ns, self._system_offset_ns) and not set_meanwhile:
+                self._system_offset_ns = offset_ns  # no frame from before the step is left
         if now_ns - self._looked_ns > NS // 4:
             before, self._undelivered = self._undelivered, self._read_statistic()
             self._looked_ns = now_ns
@@ -121,7 +127,7 @@ class _Reader:
     def _monotonic_ns(self, system_ns: int, offset_ns: int, now_ns: int) -> int:
         """The kernel stamps with the system's clock, which may have been set since."""
         stamp_ns = system_ns - self._system_offset_ns
-        was_set = abs(offset_ns - self._system_offset_ns) > _STEP_NS
+        was_set = _differ(offset_ns, self._system_offset_ns)
         if was_set and not self._last_ns - _STEP_NS <= stamp_ns <= now_ns:
             self._system_offset_ns, stamp_ns = offset_ns, system_ns - offset_ns
         self._last_ns = stamp_ns
@@ -143,6 +149,10 @@ class _Reader:
             return int(self._statistic.read_text())
         except (OSError, ValueError):
             return 0
+
+
+def _differ(offset_ns: int, other_ns: int) -> bool:
+    return abs(offset_ns - other_ns) > _STEP_NS
 
 
 def _frame(data: bytes, utc_ns: int) -> Frame:

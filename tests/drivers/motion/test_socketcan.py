@@ -1,5 +1,6 @@
 """This kernel may have no CAN. A UDP socket has the same stamps, buffer and count of drops."""
 
+import asyncio
 import errno
 import socket
 import struct
@@ -61,6 +62,22 @@ async def test_stamps_are_on_our_clock_though_the_systems_is_wrong_and_is_set(bu
     [record] = await listen(bus.source, Health(), enough)
     assert sent_ns[0] - 100_000 < record.utc_ns < clock.utc_ns()
     assert (record.clock, record.forward_mps2) == ("host", (1.0,))
+
+
+async def test_a_step_that_is_shorter_than_the_time_between_frames_is_followed(bus, monkeypatch):
+    step_ns = 20_000_000
+    offsets_ns = iter([system_offset_ns() + step_ns])
+    monkeypatch.setattr(socketcan, "system_offset_ns", lambda: next(offsets_ns, system_offset_ns()))
+    decoder, records = bus.source.decoder(health := Health()), []
+    async with aclosing(bus.source.stream(health)) as chunks:
+        await anext(chunks)
+        for number in 1, 2:
+            await asyncio.sleep(2 * step_ns / NS)
+            sent_ns = host_clock.HOST.utc_ns()
+            bus.send(0x012, b"\1\0")
+            while len(records) < number:
+                records += decoder.feed(await anext(chunks))
+    assert records[-1].utc_ns > sent_ns - step_ns / 10
 
 
 async def test_each_dropped_frame_is_counted_and_the_place_is_flagged(bus, monkeypatch):
