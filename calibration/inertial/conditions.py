@@ -23,6 +23,10 @@ class Assumptions:
     gyro_drift_dps: float = 0.003  # in one second; it grows with the root of the time
     reference_scale_percent: float = 1.0
     reference_timing_s: float = 0.02
+    sensor_height_m: float = 0.6  # above the axis about which the body pitches
+    sensor_ahead_m: float = 1.5  # of the rear axle
+    sensor_aside_m: float = 0.4  # of the centre line
+    slip_deg_per_g: float = 4.0  # of the rear tyres, in a turn
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,7 @@ class Runs:
         self._start_ns, self._start_mps, self._from_reference = 0, 0.0, False
         self._faults: tuple[str, ...] = ()
         self._start_force = np.zeros(3)
+        self._gyro_bias: starts.GyroBias | None = None  # at the last standstill
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -82,7 +83,7 @@ class Runs:
         if self.open:
             yield self._reading(step.end_ns, step.reference)
         if self._rules.start_in_motion and self._fills_window(step) and not self.open:
-            self._run = starts.from_reference(self._conditions, list(self._window))
+            self._run = starts.from_reference(self._conditions, list(self._window), self._gyro_bias)
             self._begin(step.end_ns, list(self._window), from_reference=True)
             yield self._reading(step.end_ns, step.reference)
 
@@ -90,6 +91,8 @@ class Runs:
         published = self._rules.method == "published"
         run = (Published if published else starts.from_rest)(self._conditions, departure.rest)
         self._run = run
+        if isinstance(run, Strapdown):
+            self._gyro_bias = starts.gyro_bias_of(run, departure.onset_ns)
         self._begin(departure.onset_ns, departure.rest, from_reference=False)
         self._window.clear()
         for step in departure.since:

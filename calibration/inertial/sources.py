@@ -29,6 +29,10 @@ class Held(IntEnum):
     ROLL_GYRO = 20
     REFERENCE_SCALE = 21
     REFERENCE_TIMING = 22
+    HEIGHT = 23
+    AHEAD = 24
+    ASIDE = 25
+    SLIP = 26
 
 
 class Wandering(IntEnum):
@@ -42,6 +46,22 @@ class Wandering(IntEnum):
 
 
 HELD_COUNT = max(Held) + 1
+
+# Name, the assumption that sets it, and the factor from that to the term's unit.
+_RAD = math.radians(1.0)
+_STATED = {
+    Held.CLOCK_RATE: ("clock rate", "clock_rate_ppm", 1e-6, ""),
+    Held.SIDEWAYS: ("alignment: sideways", "alignment_deg", _RAD, "rad"),
+    Held.SQUAT: ("pitch change: squat", "squat_deg_per_g", _RAD, "rad/g"),
+    Held.BODY_PITCH: ("pitch change: body", "body_pitch_deg", _RAD, "rad"),
+    Held.GYRO_SCALE: ("gyro scale", "gyro_scale_percent", 0.01, ""),
+    Held.REFERENCE_SCALE: ("reference scale", "reference_scale_percent", 0.01, ""),
+    Held.REFERENCE_TIMING: ("reference timing", "reference_timing_s", 1.0, "s"),
+    Held.HEIGHT: ("sensor's place: height", "sensor_height_m", 1.0, "m"),
+    Held.AHEAD: ("sensor's place: ahead", "sensor_ahead_m", 1.0, "m"),
+    Held.ASIDE: ("sensor's place: aside", "sensor_aside_m", 1.0, "m"),
+    Held.SLIP: ("side slip", "slip_deg_per_g", _RAD, "rad/g"),
+}
 
 # Name, group, and the assumption that sets it.
 _WANDERING = {
@@ -74,47 +94,13 @@ class Sources:
         linearity = "nonlinearity_percent" if conditions.sensor.nonlinearity is None else ""
         self._held = {
             Held.NONLINEARITY: ("nonlinearity", conditions.u_nonlinearity, "", linearity),
-            Held.CLOCK_RATE: ("clock rate", given.clock_rate_ppm / 1e6, "", "clock_rate_ppm"),
             Held.COSINE: ("alignment: cosine", cosine, "", "alignment_deg"),
-            Held.SIDEWAYS: (
-                "alignment: sideways",
-                rad(given.alignment_deg),
-                "rad",
-                "alignment_deg",
-            ),
-            Held.SQUAT: (
-                "pitch change: squat",
-                rad(given.squat_deg_per_g),
-                "rad/g",
-                "squat_deg_per_g",
-            ),
-            Held.BODY_PITCH: (
-                "pitch change: body",
-                rad(given.body_pitch_deg),
-                "rad",
-                "body_pitch_deg",
-            ),
             Held.TURNING: ("pitch change: turning", turning, "rad", "turning"),
-            Held.GYRO_SCALE: (
-                "gyro scale",
-                given.gyro_scale_percent / 100,
-                "",
-                "gyro_scale_percent",
-            ),
             Held.ROLL_GYRO: ("roll gyro bias", u_roll_gyro, "rad/s", ""),
-            Held.REFERENCE_SCALE: (
-                "reference scale",
-                given.reference_scale_percent / 100,
-                "",
-                "reference_scale_percent",
-            ),
-            Held.REFERENCE_TIMING: (
-                "reference timing",
-                given.reference_timing_s,
-                "s",
-                "reference_timing_s",
-            ),
         }
+        for held, (name, key, factor, unit) in _STATED.items():
+            self._held[held] = name, getattr(given, key) * factor, unit, key
+        self._held = dict(sorted(self._held.items()))
 
     def terms(self, sensitivity: Floats, variances: Floats) -> list[Term]:
         """For a speed with this sensitivity to the held sources and variance from the others."""

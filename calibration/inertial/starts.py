@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,21 @@ from calibration.inertial.conditions import Conditions
 from calibration.inertial.error_state import GYRO_BIAS, PITCH
 from calibration.inertial.rest import Rest, stamp_jitter_s
 from calibration.inertial.sources import Sources, Wandering
-from calibration.inertial.steps import Step
+from calibration.inertial.steps import NS, Step
 from calibration.inertial.strapdown import Strapdown
 
 _U_ROLL_IN_MOTION_RAD = math.radians(1.0)
 _WIDE_GYRO_BIAS_RADPS = math.radians(2.0)
+
+
+class GyroBias(NamedTuple):
+    radps: Floats
+    u_radps: float
+    time_ns: int
+
+
+def gyro_bias_of(run: Strapdown, time_ns: int) -> GyroBias:
+    return GyroBias(np.array(run.gyro_bias), _u_gyro_bias(run), time_ns)
 
 
 def from_rest(conditions: Conditions, steps: Sequence[Step]) -> Strapdown:
@@ -34,18 +45,29 @@ def from_rest(conditions: Conditions, steps: Sequence[Step]) -> Strapdown:
     return run
 
 
-def from_reference(conditions: Conditions, steps: Sequence[Step]) -> Strapdown:
-    """Speed, tilt and gyro bias at the end of `steps`, each of which has a reference."""
-    _, drift = _following(conditions, steps, 0.0, None)
-    variance, dof, scatter_mps = _reference_noise(steps, drift)
-    u_bias = 0.0
+def from_reference(
+    conditions: Conditions, steps: Sequence[Step], at_rest: GyroBias | None = None
+) -> Strapdown:
+    """Speed, tilt and gyro bias at the end of `steps`, each of which has a reference.
+
+    `at_rest` is the gyro's bias at the last standstill, if there was one.
+    """
+    given, bias, u_bias = conditions.assumptions, np.zeros(3), 0.0
+    if conditions.gyro != "none":
+        rounding = conditions.resolution_radps / math.sqrt(12)
+        u_bias = math.hypot(math.radians(given.gyro_bias_dps), rounding)
+        if at_rest:
+            since_s = max(steps[0].end_ns - at_rest.time_ns, 0) / NS
+            drift = math.radians(given.gyro_drift_dps) * math.sqrt(since_s)
+            bias, u_bias = at_rest.radps, math.hypot(at_rest.u_radps, drift)
+    _, drift_mps = _following(conditions, steps, bias, 0.0, None)
+    variance, dof, scatter_mps = _reference_noise(steps, drift_mps)
     if conditions.gyro != "none":
         # A gyro whose bias is plainly beyond the assumption gets no benefit from it.
-        u_bias = math.radians(conditions.assumptions.gyro_bias_dps)
-        trial, _ = _following(conditions, steps, _WIDE_GYRO_BIAS_RADPS, variance)
-        if abs(trial.gyro_bias[1]) > 3 * math.hypot(u_bias, _u_gyro_bias(trial)):
+        trial, _ = _following(conditions, steps, bias, _WIDE_GYRO_BIAS_RADPS, variance)
+        if abs(trial.gyro_bias[1] - bias[1]) > 3 * math.hypot(u_bias, _u_gyro_bias(trial)):
             u_bias = max(u_bias, _WIDE_GYRO_BIAS_RADPS)
-    run, _ = _following(conditions, steps, u_bias, variance)
+    run, _ = _following(conditions, steps, bias, u_bias, variance)
     run.sources = Sources(conditions, run.up[1], u_bias, dof)
     run.u_reference_mps, run.jitter_s = scatter_mps, stamp_jitter_s(steps)
     return run
@@ -56,15 +78,19 @@ def _u_gyro_bias(run: Strapdown) -> float:
 
 
 def _following(
-    conditions: Conditions, steps: Sequence[Step], u_bias: float, variance: float | None
+    conditions: Conditions,
+    steps: Sequence[Step],
+    bias: Floats,
+    u_bias: float,
+    variance: float | None,
 ) -> tuple[Strapdown, Floats]:
     """Integrate through `steps`, and give the drift from the reference. With a `variance` for
     the reference, follow it."""
     speeds = [step.reference.speed_mps for step in steps if step.reference]
     force = np.mean([step.force for step in steps[1:]], axis=0)
     force[0] -= (speeds[-1] - speeds[0]) / sum(step.duration_s for step in steps[1:])
-    force[1] -= np.mean([speed * step.rate[2] for speed, step in zip(speeds, steps, strict=True)])
-    run = Strapdown(conditions, force, np.zeros(3))
+    force[1] -= np.mean(np.multiply(speeds, [step.rate[2] - bias[2] for step in steps]))
+    run = Strapdown(conditions, force, bias)
     run.speed_mps = speeds[0]
     prior = np.diag([10.0, 0.1, _U_ROLL_IN_MOTION_RAD, u_bias]) ** 2
     run.errors.covariance[Wandering.START] = prior

@@ -29,6 +29,7 @@ class Strapdown:
         self.errors = ErrorState(HELD_COUNT, len(Wandering))
         self.sources = Sources(conditions, self.up[1], 0.0, math.inf)
         self.slow_noise = self.slow_gyro_noise = self.jitter_s = self.u_reference_mps = 0.0
+        self._pitch_radps = self._turn_radps = 0.0  # in the step before
         # The tilt takes up the calibration's error in the force that it was found from.
         size = float(np.linalg.norm(force)) or 1.0
         for state, axis in ((PITCH, _ahead(self.up)), (ROLL, (0.0, 1.0, 0.0))):
@@ -67,9 +68,18 @@ class Strapdown:
         else:
             held[PITCH, Held.GYRO_SCALE] = pitch * dt
         if conditions.gyro == "full":
+            turn = yaw
+            held[SPEED, Held.ASIDE] = turn - self._turn_radps
             held[PITCH, Held.TURNING], held[ROLL, Held.ROLL_GYRO] = yaw * dt, dt
         else:  # the rate of turn, from the sideways force; it means nothing at a crawl
-            held[PITCH, Held.TURNING] = left_mps2 * speed_mps / (speed_mps**2 + 4.0) * dt
+            turn = left_mps2 * speed_mps / (speed_mps**2 + 4.0)
+            held[PITCH, Held.TURNING] = turn * dt
+        # A sensor swings with the body. In a turn it also moves sideways, which the forward axis
+        # feels as a steady force.
+        held[SPEED, Held.HEIGHT] = pitch - self._pitch_radps
+        held[SPEED, Held.AHEAD] = turn**2 * dt
+        held[SPEED, Held.SLIP] = (turn * speed_mps) ** 2 / conditions.gravity_mps2 * dt
+        self._pitch_radps, self._turn_radps = pitch, turn
         wandering = self.wandering(dt, abs(speed_mps) * dt, step.pitch_variance)
         wandering[Wandering.NOISE, SPEED] = step.speed_variance + self.slow_noise * dt
         self.errors.advance(dt, up_mps, yaw * dt, held, wandering)

@@ -28,8 +28,10 @@ def ride(
     body_pitch_rad: ArrayLike = 0.0,
     heading_rad: ArrayLike = 0.0,
     mounting_deg: tuple[float, float, float] = (0.0, 0.0, 0.0),
+    place_m: tuple[float, float, float] = (0.0, 0.0, 0.0),
 ) -> Ride:
-    """Grade and pitch are positive nose up. `mounting_deg` is the sensor's yaw, pitch and roll."""
+    """Grade and pitch are positive nose up. `mounting_deg` is the sensor's yaw, pitch and roll.
+    `place_m` is how far it is ahead of, left of and above the point that has this speed."""
     zero = np.zeros_like(times_s)
     grade, heading = zero + np.asarray(grade_rad), zero + np.asarray(heading_rad)
     travel = Rotation.from_euler("ZY", np.column_stack([heading, -grade]))
@@ -37,12 +39,20 @@ def ride(
     body = Rotation.from_euler(
         "ZY", np.column_stack([heading, -grade - np.asarray(body_pitch_rad)])
     )
+    velocity += np.gradient(body.apply(place_m), times_s, axis=0)
     yaw, pitch, roll = mounting_deg
     sensor = body * Rotation.from_euler("ZYX", [yaw, -pitch, roll], degrees=True)
     force = np.gradient(velocity, times_s, axis=0) + np.array([0.0, 0.0, GRAVITY_MPS2])
     turned = np.cumsum((sensor[:-1].inv() * sensor[1:]).as_rotvec(), axis=0)
     rate = np.gradient(np.vstack([np.zeros(3), turned]), times_s, axis=0)
     return Ride(times_s, speed_mps, sensor.apply(force, inverse=True), rate)
+
+
+def vibration(rng: np.random.Generator, times_s: Floats, rms: float, highest_hz: float) -> Floats:
+    """An engine and a mounting that ring on three axes, at frequencies from 11 Hz up."""
+    hertz, phases = rng.uniform(11, highest_hz, (3, 4)), rng.uniform(0, 2 * np.pi, (3, 4))
+    waves = np.sin(2 * np.pi * hertz * times_s[:, None, None] + phases)
+    return np.asarray(waves.sum(axis=2) * rms / np.sqrt(2), dtype=float)
 
 
 def distance_m(times_s: Floats, speed_mps: Floats) -> Floats:

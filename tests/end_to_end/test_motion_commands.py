@@ -157,7 +157,8 @@ def test_the_rav4_starts_in_motion_from_its_wheels(offline, shared, tmp_path):
     )
     path.write_text(path.read_text().replace('time = "t"', 'time = "t_utc_s"'))
     ends = [run[-1]["error"] for run in runs_of(offline.lines("replay", path, "--json"))[:10]]
-    assert np.sqrt(np.mean([error["value"] ** 2 for error in ends])) < 0.2
+    # Over all starts it is 0.17 m/s (test_real_drive), and that of ten scatters by a fifth.
+    assert np.sqrt(np.mean([error["value"] ** 2 for error in ends])) < 0.25
     assert sum(abs(error["value"]) <= error["U"] for error in ends) >= 9
 
 

@@ -203,7 +203,7 @@ def test_an_accelerometers_runs(accelerometer):
     assert accelerometer.say("the run ended at a gap") and accelerometer.say(
         "calibration (ASSUMED)"
     )
-    assert accelerometer.say("reference scale; reference timing.")
+    assert accelerometer.say("reference scale; reference timing")
     assert marks(accelerometer) == ["SIMULATED", "ASSUMED BUDGET", "UNTRACEABLE", *LOST, *UNSIGNED]
 
 

@@ -55,6 +55,10 @@ class IntegratorSettings(msgspec.Struct, frozen=True, kw_only=True):
     gyro_drift_dps: Spread | None = None
     reference_scale_percent: Spread | None = None
     reference_timing_s: Spread | None = None
+    sensor_height_m: Spread | None = None
+    sensor_ahead_m: Spread | None = None
+    sensor_aside_m: Spread | None = None
+    slip_deg_per_g: Spread | None = None
 
     def __post_init__(self) -> None:
         if self.start_in_motion and not self.reference:

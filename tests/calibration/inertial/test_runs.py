@@ -9,7 +9,7 @@ from calibration.inertial.conditions import Assumptions, Conditions
 from calibration.inertial.sensor import Sensor
 from calibration.inertial.steps import Reference
 from simulators.motion.mems import Mems
-from simulators.motion.ride import ride
+from simulators.motion.ride import ride, vibration
 from tests.calibration.inertial.trials import (
     nearest,
     profile,
@@ -133,8 +133,55 @@ def test_a_start_in_motion_finds_a_gyro_bias_far_beyond_the_assumption():
     assert abs(error_of(reading, speed)) < speed_of(reading).U < 0.7  # left in, it gives 5 m/s
 
 
+def test_vibration_is_not_taken_for_noise_that_accumulates():
+    rng, times_s = np.random.default_rng(5), np.arange(0, 17, 0.01)
+    speed, _ = profile(times_s, [(6, 0), (6.5, 2), (11, 2), (12, 0)])
+    felt, mems = ride(times_s, speed), Mems(noise_mps2=0.02, gyro_noise_radps=0.001)
+    force = mems.accelerations(rng, felt.force_mps2, 0.01)
+    rate = mems.rates(rng, felt.rate_radps, 0.01)
+    calm, shaken = (
+        readings_of(
+            steps_of(times_s, force, rate + vibration(rng, times_s, rms_radps, 45)),
+            Conditions(gyro="full"),
+        )[-1]
+        for rms_radps in (0.0, 0.05)
+    )
+    # White noise of 0.001 rad/s at 100 Hz gives g * 1e-4 * sqrt(t ** 3 / 3) over 10.5 s.
+    assert contribution(calm, "gyro noise") == pytest.approx(0.019, rel=0.3)
+    assert contribution(shaken, "gyro noise") < 1.5 * contribution(calm, "gyro noise")
+    assert abs(error_of(shaken, speed, times_s)) < speed_of(shaken).U
+
+
+def test_a_sensor_ahead_of_the_rear_axle_feels_a_tight_turn_as_braking():
+    speed, _ = profile(TIMES_S, [(6, 0), (6.5, 2), (8, 2), (8.5, 0)])
+    heading = np.cumsum(speed) * 0.02 / 10
+    felt = ride(TIMES_S, speed, heading_rad=heading, place_m=(2.0, 0.0, 0.0))
+    steps = steps_of(TIMES_S, felt.force_mps2, felt.rate_radps)
+    last = readings_of(steps, Conditions(gyro="full"))[-1]
+    assert contribution(last, "sensor's place: ahead") == pytest.approx(
+        -error_of(last, speed) * 1.5 / 2.0, rel=0.02
+    )
+    assert 2 < -error_of(last, speed) < speed_of(last).U
+
+
+def test_a_start_in_motion_keeps_the_gyro_bias_of_the_last_standstill():
+    times_s = np.arange(0, 28, 0.02)
+    speed, _ = profile(times_s, [(6, 0), (6.5, 2), (11, 2), (12, 0)])
+    felt = ride(times_s, speed)
+    steps = steps_of(
+        times_s,
+        felt.force_mps2,
+        felt.rate_radps + np.radians([0, 0.3, 0]),
+        reference=lambda t: Reference(float(np.interp(t, times_s, speed)), 0.2, 0.5),
+    )
+    readings = readings_of(steps, Conditions(gyro="full"), start_in_motion=True)
+    second = nearest([reading for reading in readings if reading.run == 2], 10)
+    assert second.from_reference and abs(error_of(second, speed, times_s)) < 0.1  # or else 4 m/s
+
+
 def test_coverage_over_varied_sensors_and_roads():
     """Each time alone needs more drives than a test can afford; the benchmark has them."""
-    ratios = np.array([trial(seed, seed % 2, seed % 8 > 5, [50]) for seed in range(200)])
+    errors, expanded = np.array([trial(n, n % 2, n % 8 > 5, [50]) for n in range(200)]).T
+    ratios = (errors / expanded).T
     assert 0.93 <= (abs(ratios) <= 1).mean() <= 0.98
     assert 1.96 * np.sqrt((ratios**2).mean(axis=0)) == pytest.approx([1, 1, 1], abs=0.2)

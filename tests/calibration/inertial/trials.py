@@ -9,7 +9,7 @@ from calibration.inertial.six_position import POSITIONS, fit_six_position
 from calibration.inertial.steps import Reference, Sample, Stepper
 from calibration.uncertainty.budget import combine
 from simulators.motion.mems import Mems
-from simulators.motion.ride import distance_m, ride, road_grade_rad
+from simulators.motion.ride import distance_m, ride, road_grade_rad, vibration
 from simulators.motion.rigs import six_position
 
 AFTER_S = (1.5, 5.0, 10.0)
@@ -51,9 +51,9 @@ def calibrated(rng, sensor):
     return fit_six_position(samples, 9.81, 0.001).sensor
 
 
-def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200)):
-    """One sensor, car and road, of the kinds that the integrator is told. Gives the error over
-    the stated U at each of AFTER_S."""
+def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200), shaking=0.0, bend_per_m=0.0):
+    """One sensor, car and road, of the kinds that the integrator is told. Gives the error and
+    the stated U at each of AFTER_S. `shaking` is the vibration, in m/s2 and in 0.1 rad/s."""
     rng = np.random.default_rng(seed)
     period_s, start_s = 1 / rng.choice(rates_hz), 5.0 if in_motion else rng.uniform(5, 8)
     times_s = np.arange(0, start_s + 10.6, period_s)
@@ -70,19 +70,25 @@ def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200)):
         3 * (times_s - start_s), 0, 1
     )
     mounting = rng.normal(0, 2), rng.uniform(-8, 8), rng.uniform(-5, 5)
-    truth = ride(times_s, speed, grade + rng.normal(0, 0.02), pitch, 0.0, mounting)
+    place = rng.normal(0, [stated.sensor_ahead_m, stated.sensor_aside_m, stated.sensor_height_m])
+    heading = distance_m(times_s, speed) * bend_per_m
+    truth = ride(times_s, speed, grade + rng.normal(0, 0.02), pitch, heading, mounting, place)
 
     mems = Mems.drawn(rng)
     shaken = (
         truth.force_mps2 + rng.normal(0, 0.01, (len(speed), 3)) * np.minimum(speed, 15)[:, None]
     )
+    level = shaking * np.clip(0.1 + speed / 10, 0, 1)[:, None]
+    shaken += level * vibration(rng, times_s, 1.0, 0.45 / period_s)
     force = mems.accelerations(rng, shaken, period_s)
-    rate = mems.rates(rng, truth.rate_radps, period_s) if gyro else None
+    turning = truth.rate_radps + level * vibration(rng, times_s, 0.1, 0.45 / period_s)
+    rate = mems.rates(rng, turning, period_s) if gyro else None
     sensor = calibrated(rng, mems) if rng.random() < 0.5 else Sensor.uncalibrated()
     conditions = Conditions(
         sensor, stated, gyro="full" if gyro else "none", resolution_mps2=mems.step_mps2
     )
-    stamps_s = times_s * rng.normal(1, 1e-4) + rng.uniform(-0.3, 0.3, len(times_s)) * period_s
+    jitter = 0.0 if shaking and seed % 4 else 0.3
+    stamps_s = times_s * rng.normal(1, 1e-4) + rng.uniform(-jitter, jitter, len(times_s)) * period_s
     scale, late_s = rng.normal(1, 0.01), rng.normal(0, 0.02)
 
     def wheels(time_s):
@@ -92,10 +98,10 @@ def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200)):
     steps = steps_of(stamps_s, force, rate, sensor, wheels if in_motion else None)
     readings = readings_of(steps, conditions, max_duration_s=10.1, start_in_motion=in_motion)
     readings = [reading for reading in readings if reading.run == 1]
-    ratios = []
+    found = []
     for elapsed_s in AFTER_S:
         reading = nearest(readings, elapsed_s)
         assert abs(reading.elapsed_s - elapsed_s) < 0.06, f"seed {seed} lost its run"
         error = reading.speed_mps - np.interp(reading.time_ns / 1e9, times_s, speed)
-        ratios.append(error / speed_of(reading).U)
-    return ratios
+        found.append((error, speed_of(reading).U))
+    return found
