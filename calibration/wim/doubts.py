@@ -23,6 +23,8 @@ _SPEED_CHANGE = 0.3
 _LIGHT_SIDE = 0.3  # of the gross weight
 _SCATTER = 0.45
 _GRID_M = 0.05
+_LOWEST_AXLE = 0.35  # a pulse's height, over that of the vehicle's lowest other axle
+_WIDTH_RATIO = 1.6
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,7 @@ def _of_axle_count(passage: Passage) -> Iterator[str]:
     doubtful |= any(spacing.value < _CLOSEST_AXLES_M for spacing in motion.spacings)
     for k, track in enumerate(tracks):
         doubtful |= len(track.pulses) < witnesses[cell(motion.offsets_m[k])] / 2
-        if len(track.pulses) == 1 and len(tracks) > 1:  # one witness must at least look the part
-            doubtful |= sizes[k] < 0.25 * min(sizes[:k] + sizes[k + 1 :])
-            doubtful |= not 0.5 < widths_s[k] / median(widths_s) < 2
+        doubtful |= _may_be_interference(tracks, k, sizes, widths_s)
     offsets = [
         motion.offset_m(stray.time_s, site.strips[stray.strip].position_m)
         for stray in passage.strays
@@ -138,6 +138,27 @@ def _of_axle_count(passage: Passage) -> Iterator[str]:
             doubtful |= agreeing >= 3 or witnesses[cell(offset)] <= 2 * agreeing
     if doubtful:
         yield "axle_count_doubtful"
+
+
+def _may_be_interference(
+    tracks: Sequence[Track], axle: int, sizes: list[float], widths_s: list[float]
+) -> bool:
+    """Whether a step of the baseline could have passed for this axle.
+
+    A short step has a wheel's width, and is only lower. So an axle that one strip alone saw must
+    look like the others, and stand above interference unless the vehicle needs it to have two.
+    """
+    pulses = tracks[axle].pulses
+    others = [k for k in range(len(tracks)) if k != axle]
+    if not others or len(pulses) > 2:
+        return False
+    height = sizes[axle] / widths_s[axle] / min(sizes[k] / widths_s[k] for k in others)
+    width = widths_s[axle] / median(widths_s[k] for k in others)
+    if len(pulses) == 2:  # two steps may line up by chance; a lighter tyre is never much longer
+        return height < _LOWEST_AXLE and width > _WIDTH_RATIO
+    if height < _LOWEST_AXLE or not 1 / _WIDTH_RATIO < width < _WIDTH_RATIO:
+        return True
+    return len(others) > 1 and not pulses[0].tall
 
 
 def _watching(passage: Passage, grid: np.ndarray, margin_s: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from calibration.arrays import Floats
 
 _BANDS = ((0.80, 1.5, 4.0), (0.15, 8.0, 15.0))  # share of the variance, and limits in Hz
 _UNCORRELATED = 0.05  # the rest: a strip's sensitivity varies along it
-_DYNAMIC_LOAD = 0.1
+DYNAMIC_LOAD = 0.1
 _SITE_FIGURE_DOF = 4
 _ENOUGH_PLACES = 6
 
@@ -38,6 +38,6 @@ def dynamic_load(
     variance = scatter / (1 - alike) if dof else 0.0
     if places >= _ENOUGH_PLACES:
         return math.sqrt(variance), dof
-    prior = _DYNAMIC_LOAD if site_figure is None else site_figure
+    prior = DYNAMIC_LOAD if site_figure is None else site_figure
     pooled = (_SITE_FIGURE_DOF * prior**2 + dof * variance) / (_SITE_FIGURE_DOF + dof)
     return math.sqrt(pooled), math.inf

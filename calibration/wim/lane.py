@@ -15,6 +15,7 @@ from calibration.errors import DataError
 from calibration.wim.doubts import MOST_AXLES, Passage
 from calibration.wim.frames import Frame, Framer
 from calibration.wim.gains import PAVEMENT_C
+from calibration.wim.influences import temperature_is_measured
 from calibration.wim.loads import Loads
 from calibration.wim.motion import fit_motion
 from calibration.wim.pulses import Detector, Pulse
@@ -230,6 +231,10 @@ class Lane:
                 flags.add("no_temperature")
             elif celsius is not None and not calibration.covers(celsius):
                 flags.add("outside_calibration")
+            site = self._site
+            stated = site.temperature_swing_c, site.temperature_coefficient
+            if not temperature_is_measured(site, celsius) and stated == (None, None):
+                flags.add("temperature_assumed")
         return celsius
 
     def _unmatched(self, before_s: float) -> list[Vehicle]:

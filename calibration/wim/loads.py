@@ -7,12 +7,15 @@ from statistics import fmean
 import numpy as np
 
 from calibration.uncertainty.budget import Evaluation, Term, combine
-from calibration.wim.dynamics import correlation, dynamic_load
+from calibration.wim import influences
+from calibration.wim.dynamics import DYNAMIC_LOAD, correlation, dynamic_load
 from calibration.wim.motion import Motion
 from calibration.wim.site import Side, Site
 from calibration.wim.tracks import Track
 
 _GAIN_ACCURACY = 0.1
+_AXLE_OVER_GROSS = 1.6  # of their relative dynamic loads
+_CALIBRATION_SPEED_MPS = 25.0  # taken for the passes that gave the gains
 _EQUAL_WITHIN = 0.02  # pulses that are better than this weigh the same in a mean
 
 
@@ -56,6 +59,9 @@ class Loads:
 
         self._positions = np.array([strip.position_m for strip in site.strips])
         self._correlation = correlation(self._positions, motion.speed.value)
+        surviving = math.sqrt(correlation(self._positions, _CALIBRATION_SPEED_MPS).mean())
+        figure = DYNAMIC_LOAD if site.dynamic_load is None else site.dynamic_load
+        self._lane_dynamic_load = surviving * figure
 
     def load(self, axles: Sequence[int], side: Side | None = None) -> Evaluation:
         """The sum over some axles, or over their wheels on one side."""
@@ -68,12 +74,23 @@ class Loads:
             Term("signal noise", float(np.linalg.norm(weights * self._u[rows])), unit="kg"),
             Term("speed", motion.u_speed_at(time_s), value / motion.speed.value, "m/s"),
         ]
-        if self._site.calibration:
-            terms += self._site.calibration.terms(value, self._temperature_c)
+        site = self._site
+        if site.calibration:
+            terms += site.calibration.terms(
+                value, self._temperature_c, self._lane_dynamic_load, site.temperature_coefficient
+            )
+            terms.append(influences.drift_term(site, value))
+            if side is not None:
+                terms.append(influences.side_term(value))
         else:
-            limit = self._site.gain_accuracy
+            limit = site.gain_accuracy
             u = (_GAIN_ACCURACY if limit is None else limit) / math.sqrt(3)
             terms.append(Term("gain", u, value, assumed=limit is None))
+        if not influences.gain_covers_temperature(site):
+            terms.append(influences.temperature_term(site, self._temperature_c, value))
+        if len(rows) < len(self._kg):
+            gross_kg = float(np.sum(self._weights * self._kg)) * (1.0 if side is None else 0.5)
+            terms.append(influences.transfer_term(site, motion, rows, gross_kg))
         return combine(value, "kg", terms)
 
     def scatter(self) -> float:
@@ -99,9 +116,13 @@ class Loads:
         places = len(set(self._positions[strips].tolist()))
         alike = float(self._correlation[strips][:, strips].mean()) if places else 0.0
         figure = self._site.dynamic_load
-        # A calibration sees gross weights, in which the axles' swings partly cancel.
-        if figure is None and self._site.calibration and len(rows) == len(self._kg):
-            figure = self._site.calibration.dynamic_load
+        calibration = self._site.calibration
+        if figure is None and calibration and calibration.dynamic_load is not None:
+            # A calibration sees gross weights, in which the axles' swings partly cancel.
+            if len(rows) == len(self._kg):
+                figure = calibration.site_dynamic_load()
+            elif _AXLE_OVER_GROSS * calibration.dynamic_load > DYNAMIC_LOAD:
+                figure = _AXLE_OVER_GROSS * calibration.dynamic_load
         u, dof = dynamic_load(scatter, alike, places, figure)
         assumed = figure is None and math.isinf(dof)
         return Term("dynamic load", u, surviving_kg, dof=dof, assumed=assumed)

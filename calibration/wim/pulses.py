@@ -24,6 +24,7 @@ _DROPOUT_S = 0.01
 _STEP_S = 0.05  # a baseline step lasts longer than this,
 _STEP_EDGES_S = 0.004  # and its two edges take less than this
 _THRESHOLD_SIGMAS = 5.0
+_INTERFERENCE_SIGMAS = 40.0  # on quiet real strips, steps and spikes reach about 25
 
 Cells = NDArray[np.float32]
 
@@ -38,6 +39,7 @@ class Pulse:
     u_kg_per_mps: float
     clipped: bool
     strong: bool  # well above the threshold, and surely no step of the baseline
+    tall: bool = True  # higher than interference gets
 
 
 class Detector:
@@ -150,6 +152,7 @@ class Detector:
             areas.u_area * scale,
             areas.clipped,
             strong,
+            peaks.height > _INTERFERENCE_SIGMAS * signal.noise[row],
         )
         chosen = owned & areas.whole & (areas.area > 0)
         pulses = []

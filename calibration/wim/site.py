@@ -65,6 +65,10 @@ class Site:
     dynamic_load: float | None = None
     classes: tuple[VehicleClass, ...] = FHWA
     limits: Limits = field(default_factory=Limits)
+    temperature_coefficient: float | None = None  # of the strips' sensitivity, per kelvin
+    temperature_swing_c: float | None = None  # of a pavement whose temperature is not measured
+    thermometer_accuracy_c: float | None = None
+    gain_drift: float | None = None  # since the calibration
 
     @property
     def channels(self) -> list[int]:

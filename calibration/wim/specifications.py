@@ -11,6 +11,8 @@ from typing import Literal
 from scipy.optimize import brentq
 from scipy.special import ndtr, stdtr, stdtrit
 
+from calibration.wim.cases import Cases
+
 Criterion = Literal["gross", "group", "single_axle", "axle_of_group"]
 Plan = Literal["r1", "r2", "R1", "R2"]
 Environment = Literal["I", "II", "III"]
@@ -33,6 +35,7 @@ _TOLERANCES_PERCENT: dict[Criterion, tuple[int, ...]] = {
 _PLANS = {"r1": 2.675, "r2": 2.36, "R1": 2.155, "R2": 2.0}
 _ENVIRONMENTS = {"I": 1.0, "II": 1.05, "III": 1.1}
 _INITIAL = 0.8
+_MOST_TEST_VEHICLES = 10
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,14 @@ class Cost323:
     delta_min: float  # the narrowest tolerance that the errors meet
     confidence: float
     required_confidence: float
+
+
+def plan_of(cases: Cases) -> Plan:
+    """The test plan that these passes amount to. A narrower plan demands more confidence."""
+    if cases.vehicles == 1:
+        return "r1" if cases.count == 1 else "r2"
+    repeated = cases.vehicles < len(cases.case)
+    return "R1" if repeated and cases.vehicles <= _MOST_TEST_VEHICLES else "R2"
 
 
 def cost_323(

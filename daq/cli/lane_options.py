@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from daq.cli.options import finite
 from daq.replay.paths import Holds, holds
 from drivers.errors import InputError
 
@@ -19,6 +20,15 @@ LaneOption = Annotated[str | None, typer.Option(help="For a recording with sever
 SettingsOption = Annotated[
     Path | None,
     typer.Option(metavar="STATION", help="Weigh a recording again with this file's lane."),
+]
+StaticUncertaintyOption = Annotated[
+    float | None,
+    typer.Option(
+        min=0,
+        max=10,
+        callback=finite,
+        help="The weighbridge's standard uncertainty, in percent of a static weight.",
+    ),
 ]
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,6 +41,8 @@ class Vehicle:
     off_lane: bool = False  # its left wheels run beside the strips
     swings: tuple[tuple[Swing, ...], ...] = ()  # of each axle
     stop: tuple[float, float] | None = None  # metres on, and seconds standing; it brakes to there
+    # What the road adds to an axle's load when the first axle has travelled so far; see `trucks`.
+    dynamic_kg: Callable[[int, np.ndarray], np.ndarray] | None = None
 
     @property
     def gross_kg(self) -> float:
@@ -79,6 +81,8 @@ class Vehicle:
         relative = np.ones_like(time_s)
         for swing in self.swings[axle] if self.swings else ():
             relative += swing.amplitude * np.sin(2 * np.pi * swing.hertz * time_s + swing.phase)
+        if self.dynamic_kg:
+            relative += self.dynamic_kg(axle, self.travel_m(time_s)) / self.loads_kg[axle]
         return np.asarray(self.loads_kg[axle] * np.maximum(relative, 0.0))
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from calibration.wim.accuracy import QuantileRule, assess, relative_errors, reliability
+from calibration.wim.accuracy import QuantileRule, assess, reliability
+from calibration.wim.cases import Cases
 from calibration.wim.specifications import (
     ASTM_TOLERANCE,
     AstmType,
@@ -14,14 +15,21 @@ from calibration.wim.specifications import (
     Environment,
     Plan,
     cost_323,
+    plan_of,
 )
-from daq.cli.lane_options import LaneOption, SettingsOption, StaticOption, check_inputs
+from daq.cli.lane_options import (
+    LaneOption,
+    SettingsOption,
+    StaticOption,
+    StaticUncertaintyOption,
+    check_inputs,
+)
 from daq.cli.options import FAILED_CHECK, JsonFlag, finite
 from daq.config.located import located
-from daq.instruments.wim_lane.assessment import Assessed, print_report, worst_class
-from daq.instruments.wim_lane.weight_tables import check_alike, kilograms, weight_column
-from daq.terminal.output import err, print_json
-from drivers.tables import open_table
+from daq.instruments.wim_lane.assessment import Assessed, cautions, print_report, worst_class
+from daq.instruments.wim_lane.samples import check_weighings, sample_in_table
+from daq.instruments.wim_lane.weighings import Sample, samples_of
+from daq.terminal.output import err, print_json, warn
 
 
 def command(
@@ -29,7 +37,8 @@ def command(
         Path,
         typer.Argument(
             metavar="TABLE|RECORDING",
-            help="Columns measured and static; or a recording or station file, with --static.",
+            help="Columns measured, static and, if known, speed; "
+            "or a recording or station file, with --static.",
         ),
     ],
     static: StaticOption = None,
@@ -48,37 +57,50 @@ def command(
         float, typer.Option(min=0, max=10, callback=finite, help="k of the expanded interval.")
     ] = 2.0,
     astm_type: Annotated[AstmType, typer.Option(help="Whose tolerances to count by.")] = "I",
-    plan: Annotated[Plan, typer.Option(help="COST 323 test plan.")] = "R2",
+    plan: Annotated[
+        Plan | None, typer.Option(help="COST 323 test plan.", show_default="that of the passes")
+    ] = None,
     environment: Annotated[Environment, typer.Option(help="COST 323 test period.")] = "I",
     initial: Annotated[
         bool, typer.Option("--initial", help="COST 323: the same passes gave the calibration.")
     ] = False,
     as_json: JsonFlag = False,
+    static_u_percent: StaticUncertaintyOption = None,
+    method: Annotated[
+        Literal["exact", "published"],
+        typer.Option(help="The published method counts repeats as if they were other vehicles."),
+    ] = "exact",
 ) -> None:
     """Assess weigh-in-motion accuracy against static weights."""
     check_inputs(path, static, lane, settings)
     left_out: list[str] = []
     if static:
-        from daq.instruments.wim_lane.pre_weighed import pre_weighed  # only these need the station
-        from daq.instruments.wim_lane.weighings import by_criterion
+        from daq.instruments.wim_lane.pre_weighed import pre_weighed  # only this needs the station
 
         weighed = pre_weighed(path, static, lane, settings)
-        weights, left_out = by_criterion(weighed.passes), weighed.left_out
+        check_weighings(static, weighed)
+        samples, left_out = samples_of(weighed.passes), weighed.left_out
     else:
-        table = open_table(path, ("measured", "static"))
-        names = [weight_column(table, name) for name in ("measured", "static")]
-        weights = {criterion: kilograms(path, table.read(names), names)}
+        samples = {criterion: sample_in_table(path)}
+    if method == "published":
+        samples = {
+            name: Sample(each.errors, Cases.independent(len(each.errors)))
+            for name, each in samples.items()
+        }
+    cases = next(iter(samples.values())).cases
+    plan, u_static = plan or plan_of(cases), (static_u_percent or 0.0) / 100
 
     found: dict[Criterion, Assessed] = {}
-    for name, pairs in weights.items():
-        if found and len(pairs) < 2:
+    for name, sample in samples.items():
+        if found and len(sample.errors) < 2:
             continue
-        check_alike(static or path, *pairs.T)
-        errors = relative_errors(*pairs.T)
+        allowed = ASTM_TOLERANCE[astm_type][name]
         with located(static or path):
-            accuracy = assess(errors, ASTM_TOLERANCE[astm_type][name], quantile_rule, expansion)
+            accuracy = assess(
+                sample.errors, allowed, quantile_rule, expansion, sample.cases, u_static
+            )
         cost = cost_323(accuracy.n, accuracy.bias, accuracy.sd, name, plan, environment, initial)
-        found[name] = Assessed(errors, accuracy, cost)
+        found[name] = Assessed(sample.errors, accuracy, cost)
 
     if plot:
         from daq.instruments.wim_lane.plots import draw_reliability
@@ -91,6 +113,7 @@ def command(
             | {
                 "criterion": first,
                 "astm_type": astm_type,
+                "plan": plan,
                 "cost_323_class": worst_class(found),
                 "criteria": {name: _fields(found[name]) for name in others},
                 "left_out": left_out,
@@ -98,6 +121,8 @@ def command(
         )
     else:
         print_report(found, astm_type, f"plan {plan}, environment {environment}")
+    for caution in cautions(found[first].accuracy, cases):
+        warn(caution)
     if max_error is not None and (worst := found[first].accuracy.expanded_max) > max_error:
         err.print(
             f"failed: the assessed error is {worst:.4f}, and at most {max_error:g} is allowed"

@@ -1,12 +1,18 @@
 """A lane's accuracy as tables for people."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.wim.accuracy import LEAST_FOR_NORMALITY, SIGNIFICANCE, Accuracy
+from calibration.wim.accuracy import (
+    ENOUGH_FOR_DELTA_95,
+    LEAST_FOR_NORMALITY,
+    SIGNIFICANCE,
+    Accuracy,
+)
+from calibration.wim.cases import ASSUMED_SD, Cases
 from calibration.wim.specifications import ASTM_SHARE, Cost323, Criterion
 from daq.terminal.output import out, print_table
 
@@ -30,6 +36,27 @@ def worst_class(found: Mapping[Criterion, Assessed]) -> str | None:
     return max(classes, key=lambda cost: cost.rank).accuracy_class if classes else None
 
 
+def cautions(accuracy: Accuracy, cases: Cases) -> Iterator[str]:
+    """What the passes are too few for. Each is a sentence without its capital."""
+    if advice := cases.advice():
+        yield advice
+    if accuracy.sd_assumed:
+        yield (
+            "the passes cannot show how other vehicles differ, so the intervals assume a "
+            f"standard deviation of at least {100 * ASSUMED_SD:g} %."
+        )
+    if cases.count < ENOUGH_FOR_DELTA_95:
+        yield (
+            "delta 0.95 of so few errors is often below that of the traffic, which may be "
+            f"{_span(accuracy)} %. Judge the lane by the expanded limit."
+        )
+
+
+def _span(accuracy: Accuracy) -> str:
+    least, most = accuracy.delta_95_interval or (accuracy.delta_95,) * 2
+    return f"{100 * least:.1f} to {100 * most:.1f}"
+
+
 def print_report(found: Mapping[Criterion, Assessed], astm_type: str, conditions: str) -> None:
     first = next(iter(found.values())).accuracy
 
@@ -46,9 +73,11 @@ def print_report(found: Mapping[Criterion, Assessed], astm_type: str, conditions
         ("", *(TITLES[criterion] for criterion in found)),
         (
             ["weighings", *(str(each.accuracy.n) for each in found.values())],
+            ["  count as", *(str(each.accuracy.cases) for each in found.values())],
             percent("bias", lambda a: a.bias),
             percent("standard deviation", lambda a: a.sd),
             percent(f"delta 0.95 ({first.quantile_rule})", lambda a: a.delta_95),
+            ["  that of the traffic", *(_span(each.accuracy) for each in found.values())],
             interval("tolerance interval", lambda a: a.tolerance),
             percent("  its larger limit", lambda a: a.tolerance_max),
             interval(f"expanded, k = {first.expansion:g}", lambda a: a.expanded),

@@ -10,7 +10,7 @@ from calibration.wim.gains import LEAST_PASSES, STEEPEST, Calibration
 from daq.config.calibration_file import check_covariance, read_versioned, write_tables
 from daq.config.toml import convert
 
-FORMAT, VERSION = "trackdaq-wim-calibration", 1
+FORMAT, VERSION = "trackdaq-wim-calibration", 2
 
 Fraction = Annotated[float, msgspec.Meta(ge=0, le=10)]
 Coefficient = Annotated[float, msgspec.Meta(ge=-STEEPEST, le=STEEPEST)]
@@ -18,7 +18,7 @@ Coefficient = Annotated[float, msgspec.Meta(ge=-STEEPEST, le=STEEPEST)]
 
 class WimCalibration(msgspec.Struct, frozen=True, kw_only=True):
     format: Literal["trackdaq-wim-calibration"]
-    version: Literal[1]
+    version: Literal[1, 2]
     gains: tuple[Annotated[float, msgspec.Meta(gt=0)], ...]
     curve: Annotated[tuple[Coefficient, ...], msgspec.Meta(max_length=2)]
     covariance: tuple[tuple[float, ...], ...]
@@ -28,6 +28,10 @@ class WimCalibration(msgspec.Struct, frozen=True, kw_only=True):
     reference_c: Annotated[float, msgspec.Meta(ge=-50, le=90)] | None = None
     range_c: tuple[float, float] | None = None
     kg_per_count: tuple[float, ...] | None = None  # that the gains were fitted with
+    # Version 1 has none of these.
+    cases: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    vehicles: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    u_static: Fraction | None = None
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance, len(self.curve) + 1)

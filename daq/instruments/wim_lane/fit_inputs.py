@@ -4,12 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
+from calibration.arrays import Floats
 from calibration.wim.gains import PAVEMENT_C, Passes
-from daq.instruments.wim_lane.weighings import Weighing
-from daq.instruments.wim_lane.weight_tables import kilograms, numbered_columns, weight_column
+from daq.instruments.wim_lane.plausibility import check_alike, check_rows, check_units
+from daq.instruments.wim_lane.weighings import PreWeighed, Weighing
+from daq.instruments.wim_lane.weight_tables import (
+    kilograms,
+    numbered_columns,
+    read_passes,
+    speed_columns,
+    units_named,
+    weight_column,
+)
 from daq.terminal.output import warn
 from drivers.errors import InputError
 from drivers.tables import open_table
+
+_ROW_FACTOR = 1.8  # PVDF strips read within 1.5 of their mean from -10 to 40 C
+_SHOWN = 10
 
 
 def passes_of_weighings(passes: list[Weighing]) -> Passes:
@@ -24,6 +36,7 @@ def passes_of_weighings(passes: list[Weighing]) -> Passes:
         raw_kg=np.array([each.vehicle.raw_kg for each in passes], float),
         temperature_c=None if np.isnan(celsius).all() else celsius,
         speed_mps=np.array([p.vehicle.speed.value for p in passes if p.vehicle.speed]),
+        vehicle=[each.name for each in passes] if any(each.name for each in passes) else None,
     )
 
 
@@ -33,12 +46,48 @@ def passes_in_table(path: Path) -> Passes:
     if not strips:
         table.require("strip_1")
     warmth = table.find("temperature", "temperature_c")
-    rows = table.read([static, *strips, *([warmth.name] if warmth else [])], may_be_empty=strips)
+    speed = speed_columns(table)
+    others = [*speed, *([warmth.name] if warmth else [])]
+    rows, vehicles = read_passes(table, [static, *strips], strips, others)
     weights = kilograms(path, rows, [static, *strips])
+    static_kg, raw_kg = weights[:, 0], weights[:, 1:]
+    for strip, readings in zip(strips, raw_kg.T, strict=True):
+        empty = np.isnan(readings)
+        if empty.any():
+            lines = ", ".join(map(str, rows.lines[empty][:_SHOWN]))
+            more = f" and {empty.sum() - _SHOWN} more" if empty.sum() > _SHOWN else ""
+            warn(f"{path}: {strip!r} is empty on line {lines}{more}, which is taken as no reading")
+        if not (empty.all() or units_named(path, rows, [static, strip])):
+            check_alike(path, readings, static_kg, f"readings of {strip!r}")
+            check_units(path, readings, static_kg, f"readings of {strip!r}")
+    check_rows(path, rows.lines, _ratios(static_kg, raw_kg), _ROW_FACTOR)
     celsius = rows.numbers[warmth.name] if warmth else None
     if warmth and celsius is not None:
         in_celsius = warmth.unit.casefold().endswith(("c", "celsius")) or not warmth.unit
         if not in_celsius or celsius.min() < PAVEMENT_C[0] or celsius.max() > PAVEMENT_C[1]:
             cause = "these are not a pavement's temperatures in degrees Celsius"
             raise InputError(path, cause, "Convert or correct them.", f"column {warmth.name!r}")
-    return Passes(weights[:, 0], weights[:, 1:], celsius)
+    return Passes(static_kg, raw_kg, celsius, rows.numbers[speed[0]] if speed else None, vehicles)
+
+
+def passes_in_recording(static: Path, weighed: PreWeighed) -> Passes:
+    """The lane's `kg_per_count` may be a rough guess, so any gain will do but a unit's factor."""
+    passes = weighed.passes
+    static_kg = np.array([each.static_kg for each in passes])
+    ratios = _ratios(static_kg, np.array([each.vehicle.raw_kg for each in passes], float))
+    if not (weighed.unit_named or np.isnan(ratios).all()):
+        check_units(static, ratios * static_kg, static_kg, "lane's raw weights")
+    check_rows(static, np.array([each.line for each in passes]), ratios, _ROW_FACTOR)
+    return passes_of_weighings(passes)
+
+
+def _ratios(static_kg: Floats, raw_kg: Floats) -> Floats:
+    """Of each pass's mean reading to its static weight, with the strips made alike in gain."""
+    ratios = raw_kg / static_kg[:, None]
+    ratios = ratios[:, ~np.isnan(ratios).all(axis=0)]
+    read = ~np.isnan(ratios).all(axis=1)
+    means = np.full(len(static_kg), np.nan)
+    if read.any():
+        gains = np.nanmedian(ratios, axis=0)
+        means[read] = np.nanmean(ratios[read] / gains, axis=1) * gains.mean()
+    return means

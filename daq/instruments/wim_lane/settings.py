@@ -57,6 +57,10 @@ class WimLaneSettings(msgspec.Struct, frozen=True, kw_only=True):
     thermometers: Thermometers | None = None  # those of the source, if left out
     classes: Annotated[tuple[VehicleClass, ...], Meta(max_length=500)] | None = None
     limits: Limits = Limits()
+    temperature_coefficient: Annotated[float, Meta(ge=0, le=0.05)] | None = None
+    temperature_swing_c: Annotated[float, Meta(ge=0, le=70)] | None = None
+    thermometer_accuracy_c: Annotated[float, Meta(ge=0, le=20)] | None = None
+    gain_drift: Fraction | None = None
 
     def __post_init__(self) -> None:
         strips = self._strips()
@@ -138,6 +142,10 @@ class WimLaneSettings(msgspec.Struct, frozen=True, kw_only=True):
             dynamic_load=self.dynamic_load,
             classes=self.classes or FHWA,
             limits=self.limits,
+            temperature_coefficient=self.temperature_coefficient,
+            temperature_swing_c=self.temperature_swing_c,
+            thermometer_accuracy_c=self.thermometer_accuracy_c,
+            gain_drift=self.gain_drift,
         )
 
     def _strips(self) -> tuple[Strip, ...]:

@@ -20,7 +20,6 @@ _KG_PER_UNIT = {
     "kip": 453.59237,
     "kn": 1000 / STANDARD_GRAVITY_MPS2,
 }
-_RATIOS = (0.1, 10.0)
 
 
 def weight_column(table: Table, name: str) -> str:
@@ -56,12 +55,30 @@ def kilograms(path: Path, rows: Rows, names: Sequence[str]) -> NDArray[np.float6
     return np.column_stack(columns)
 
 
-def check_alike(path: Path, measured: NDArray[np.float64], static: NDArray[np.float64]) -> None:
-    """Refuses weights that are plainly in different units."""
-    ratio = float(np.median(measured / static))
-    if not _RATIOS[0] < ratio < _RATIOS[1]:
-        cause = f"the measured weights are about {ratio:.3g} times the static ones"
-        raise InputError(path, cause, "Name each column's unit in brackets, as in 'static (t)'.")
+def units_named(path: Path, rows: Rows, names: Sequence[str]) -> bool:
+    return all(_kg_per_unit(path, name, rows.units[name]) for name in names)
+
+
+def read_passes(
+    table: Table,
+    weights: Sequence[str],
+    may_be_empty: Sequence[str] = (),
+    others: Sequence[str] = (),
+    times: Sequence[str] = (),
+) -> tuple[Rows, list[str] | None]:
+    """The rows, and the name of each one's vehicle if the table gives them."""
+    column = table.find("vehicle", "truck", "plate", "registration")
+    labels = [column.name] if column else []
+    rows = table.read(
+        [*weights, *others], labels, times, may_be_empty=[*may_be_empty, *labels], grouped=weights
+    )
+    return rows, [name.casefold() for name in rows.labels[column.name]] if column else None
+
+
+def speed_columns(table: Table) -> list[str]:
+    """The one that holds the passes' speeds, or none. Only ratios count, so any unit will do."""
+    column = table.find("speed", "speed_kmh", "speed_kph", "speed_mps", "speed_mph", "velocity")
+    return [column.name] if column else []
 
 
 def _kg_per_unit(path: Path, name: str, unit: str) -> float | None:
