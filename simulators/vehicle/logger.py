@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,14 @@ class Logger:
     sway_s2: float = 0.0  # metres that the antenna leans back for each m/s2; a roof has 0.0045
     sway_hz: float = 1.6
 
-    def log(self, motion: Motion, rng: np.random.Generator) -> Log:
+    def log(
+        self,
+        motion: Motion,
+        rng: np.random.Generator,
+        recorded: Callable[[int, np.random.Generator], Array] | None = None,
+    ) -> Log:
+        """`recorded` gives that many errors of a real receiver, in place of the modelled noise."""
+        noise = recorded or self._speed_noise
         fine_s, track = motion.times_s, motion.track
         step_s = float(fine_s[1] - fine_s[0])
         speeds_mps = motion.speeds_mps - self._sway_mps(motion.speeds_mps, step_s)
@@ -81,8 +89,8 @@ class Logger:
             kept = self.lag_s / (self.lag_s + step_s)
             velocities_mps, delay_s = lfilter([1 - kept], [1, -kept], velocities_mps), 0.0
         forward_mps = self.scale * np.interp(times_s - delay_s, fine_s, velocities_mps)
-        forward_mps += self._speed_noise(len(times_s), rng)
-        sideways_mps = self._speed_noise(len(times_s), rng)
+        forward_mps += noise(len(times_s), rng)
+        sideways_mps = noise(len(times_s), rng)
         along_m = np.interp(times_s, fine_s, along_m)
         north_m, east_m, up_m = (
             self._wander(len(times_s), 60.0, rng) * self.position_wander_m
