@@ -54,6 +54,8 @@ class Coast:
     time: Quantity | None  # through all its bands
     bands: tuple[Band, ...]
     points: Points
+    number: int = 0  # counts those with bands, valid or not, from 1
+    by_satellite: bool = True
 
 
 def find_coast(blocks: list[Block], top_mps: float, floor_mps: float) -> Coast | None:

@@ -97,7 +97,6 @@ class Fitted:
 
 @dataclass(frozen=True)
 class RoadLoad:
-    utc_ns: int  # of the last coast in it
     flags: tuple[str, ...]
     reason: str | None
     pairs: int
@@ -143,9 +142,7 @@ def _shift(name: str, limits: Floats, assumed: bool = True) -> _Source:
     return _Source(name, np.outer(limits, limits) / 3, assumed=assumed)
 
 
-def fit_road_load(
-    utc_ns: int, pairs: Sequence[Pair], conditions: Conditions, scale: Term
-) -> RoadLoad:
+def fit_road_load(pairs: Sequence[Pair], conditions: Conditions, scale: Term) -> RoadLoad:
     """`scale` is the relative uncertainty of the meter's speed."""
     left_out = _refused(pairs)
     used = [pair for number, pair in enumerate(pairs, 1) if number not in left_out]
@@ -167,7 +164,7 @@ def fit_road_load(
             doubts.append(Doubt("imprecise"))
         if fitted.lack_of_fit.chance is not None and fitted.lack_of_fit.chance < _MISFIT_CHANCE:
             doubts.append(Doubt("lack_of_fit"))
-    return RoadLoad(utc_ns, *verdict(doubts), len(used), left_out, fitted)
+    return RoadLoad(*verdict(doubts), len(used), left_out, fitted)
 
 
 def _refused(pairs: Sequence[Pair]) -> tuple[int, ...]:

@@ -1,20 +1,22 @@
 """The three instruments. They turn records into the engine's readings, and runs into results."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic, Protocol, TypeVar
 
-from calibration.vehicle import coast, road_load, sprint, stop
+from calibration.vehicle import coast, sprint, stop
 from calibration.vehicle.closest import Attempt
-from calibration.vehicle.coastdown import Coastdowns
+from calibration.vehicle.coastdown import Coasts
 from calibration.vehicle.drive import Reading
 from calibration.vehicle.run import Measured, Points
-from daq.instruments.vehicle_tests.results import Coast, Point, RoadLoad, Sprint, Stop
+from daq.instruments.vehicle_tests.results import Coast, Point, Sprint, Stop
 from daq.instruments.vehicle_tests.settings import (
     AccelerationSettings,
     BrakeSettings,
     CoastdownSettings,
 )
+from daq.instruments.vehicle_tests.summary import road_load
+from daq.jobs.series import Counted, Series
 from daq.processor.clocks import clock_offset_s, same_clock
 from daq.results import Result
 from drivers.records import Edge, Fix, Record, SpeedReading
@@ -48,13 +50,16 @@ class VehicleTest(Generic[_Found]):
             return ()
         if record.usable and record.speed_mps is None:
             return ()  # an epoch that gave only a position
-        return map(self._result, self._watcher.add(_reading(record)))
+        return self._results(self._watcher.add(_reading(record)))
 
     def tick(self, utc_ns: int) -> Iterable[Result]:
-        return map(self._result, self._watcher.advance(utc_ns))
+        return self._results(self._watcher.advance(utc_ns))
 
     def finish(self) -> Iterable[Result]:
-        return map(self._result, self._watcher.finish())
+        return self._results(self._watcher.finish())
+
+    def _results(self, found: Iterable[_Found]) -> Iterable[Result]:
+        return map(self._result, found)
 
 
 class AccelerationTest(VehicleTest[sprint.Sprint]):
@@ -98,9 +103,22 @@ class BrakeTest(VehicleTest[stop.Stop]):
         return limit_s / math.sqrt(3) if known_s is None and limit_s is not None else known_s
 
 
-class CoastdownTest(VehicleTest[coast.Coast | road_load.RoadLoad]):
+class CoastdownTest(VehicleTest[coast.Coast]):
     def __init__(self, settings: CoastdownSettings) -> None:
-        super().__init__(Coastdowns(settings.test(), settings.setup()), _coast_or_load)
+        super().__init__(Coasts(settings.test(), settings.setup()), _coast)
+        self._settings, self.series = settings, Series()
+
+    def summary(self, counted: Counted, utc_ns: int) -> Result | None:
+        return road_load(self._settings, counted, utc_ns)
+
+    def _results(self, found: Iterable[coast.Coast]) -> Iterator[Result]:
+        """A coast that completes a pair is followed by the road load."""
+        for one in super()._results(found):
+            yield one
+            self.series.add(one)
+            load = road_load(self._settings, self.series.at(one.utc_ns), one.utc_ns)
+            if load and one.utc_ns in load.coasts:
+                yield load
 
 
 def _reading(record: SpeedReading) -> Reading:
@@ -113,7 +131,7 @@ def _reading(record: SpeedReading) -> Reading:
     return Reading(record.utc_ns, speed_mps, place, record.height_m, record.heading_deg, *stated)
 
 
-def _verdict(found: Measured | coast.Coast | road_load.RoadLoad) -> dict[str, Any]:
+def _verdict(found: Measured | coast.Coast) -> dict[str, Any]:
     valid = found.reason is None
     return {
         "utc_ns": Utc(found.utc_ns),
@@ -172,16 +190,15 @@ def _stop(found: stop.Stop) -> Stop:
     )
 
 
-def _coast_or_load(found: coast.Coast | road_load.RoadLoad) -> Coast | RoadLoad:
-    if isinstance(found, coast.Coast):
-        return Coast(
-            **_verdict(found),
-            heading_deg=found.heading_deg,
-            from_mps=found.from_mps,
-            to_mps=found.to_mps,
-            time=found.time,
-            bands=found.bands,
-            trace=_trace(found.points),
-        )
-    fitted = vars(found.fitted) if found.fitted else {}
-    return RoadLoad(**_verdict(found), pairs=found.pairs, left_out=found.left_out, **fitted)
+def _coast(found: coast.Coast) -> Coast:
+    return Coast(
+        **_verdict(found),
+        heading_deg=found.heading_deg,
+        from_mps=found.from_mps,
+        to_mps=found.to_mps,
+        time=found.time,
+        bands=found.bands,
+        trace=_trace(found.points),
+        number=found.number,
+        by_satellite=found.by_satellite,
+    )

@@ -10,6 +10,7 @@ from calibration.vehicle.road_load import BandForce, LackOfFit
 from calibration.vehicle.sprint import DragMark
 from daq.figures import KMH_PER_MPS, in_words, show
 from daq.results import Explanation, Result
+from drivers.utc import Utc
 
 Budget = tuple[BudgetLine, ...]
 
@@ -173,6 +174,8 @@ class Coast(Result, frozen=True, kw_only=True, tag="coast"):
     time: Quantity | None  # through all its bands
     bands: tuple[Band, ...]
     trace: tuple[Point, ...]
+    number: int = 0  # counts those with bands since the station started; 0 for one without
+    by_satellite: bool = True  # if not, the speed is that of a wheel
 
     def span(self) -> str:
         return f"{self.from_mps * KMH_PER_MPS:.0f} to {self.to_mps * KMH_PER_MPS:.0f}"
@@ -185,12 +188,19 @@ class Coast(Result, frozen=True, kw_only=True, tag="coast"):
 
 
 class RoadLoad(Result, frozen=True, kw_only=True, tag="road_load"):
-    """From all pairs since the station started. Its `utc` is that of the last coast."""
+    """From all pairs of a job. With no job, from all since the start or the last job's stop.
 
+    Its `utc` is that of the last coast, or of the mark that changed which coasts count.
+    """
+
+    SUMMARY: ClassVar[bool] = True
     UNIT_SUFFIXES: ClassVar[Mapping[str, str]] = {"force": "_n"}
 
     pairs: int
     left_out: tuple[int, ...]  # the numbers of the pairs that were refused
+    coasts: tuple[Utc, ...] = ()  # of all pairs, two by two, with those that were refused
+    job: str | None = None
+    excluded_coasts: int = 0  # by the operator
     f0: Quantity | None = None
     f1: Quantity | None = None
     f2: Quantity | None = None
@@ -230,6 +240,8 @@ class RoadLoad(Result, frozen=True, kw_only=True, tag="road_load"):
             remarks.append(
                 f"pairs left out, as unlike the others: {', '.join(map(str, self.left_out))}"
             )
+        if self.excluded_coasts:
+            remarks.append(f"coasts excluded by the operator: {self.excluded_coasts}")
         return remarks
 
     def in_words(self) -> str:

@@ -1,0 +1,73 @@
+"""The road load is a running summary, which follows the operator's marks."""
+
+import pytest
+
+from daq.instruments.vehicle_tests.instrument import CoastdownTest
+from daq.instruments.vehicle_tests.results import Coast
+from daq.instruments.vehicle_tests.settings import CoastdownSettings
+from daq.jobs.logbook import Logbook
+from daq.jobs.series import Summarising
+from daq.replay.logs import read_records
+from drivers.marks import OperatorMark
+from drivers.utc import NS, Utc
+from tests.daq.instruments.vehicle_tests import logs
+
+SETTINGS = CoastdownSettings(meter="roof", mass_kg=1500)
+
+
+@pytest.fixture(scope="module")
+def fixes(tmp_path_factory):
+    path = logs.write_vbo(tmp_path_factory.mktemp("coasts"), logs.coasts(pairs=2), rate_hz=4)
+    return [record for record in read_records(path) if record.kind == "fix"]
+
+
+def logbook(action, *times_ns, **keys):
+    keys |= {"action": action, "clock": "host"}
+    return Logbook(
+        OperatorMark(utc_ns=Utc(at_ns), at_ns=Utc(at_ns), number=number, **keys)
+        for number, at_ns in enumerate(times_ns)
+    )
+
+
+def results_of(instrument, fixes):
+    return [result for fix in fixes for result in instrument.feed(fix)]
+
+
+@pytest.fixture(scope="module")
+def results(fixes):
+    return results_of(CoastdownTest(SETTINGS), fixes)
+
+
+def recalled(results):
+    """As after a restart: it has seen no reading, and only the JSON of the coasts."""
+    instrument = CoastdownTest(SETTINGS)
+    assert isinstance(instrument, Summarising)
+    for one in results:
+        if one.kind == "coast":
+            instrument.series.add(Coast.from_bytes(one.to_bytes()))
+    return instrument
+
+
+def test_each_pair_is_followed_by_a_road_load_that_its_coasts_alone_give(results):
+    assert [one.kind for one in results] == ["coast", "coast", "road_load"] * 2
+    instrument, last = recalled(results), results[-1]
+    again = instrument.summary(instrument.series.at(last.utc_ns), last.utc_ns)
+    assert again.to_bytes() == last.to_bytes()
+
+
+def test_an_excluded_coast_leaves_the_road_load(results):
+    instrument, end_ns = recalled(results), results[-1].utc_ns
+    instrument.series.logbook = logbook("exclude", results[4].utc_ns)
+    load = instrument.summary(instrument.series.at(end_ns), end_ns)
+    assert (load.pairs, load.excluded_coasts, load.f0) == (1, 1, results[2].f0)
+
+    instrument.series.logbook = logbook("exclude", results[1].utc_ns, results[4].utc_ns)
+    load = instrument.summary(instrument.series.at(end_ns), end_ns)
+    assert (load.valid, load.pairs, load.f0) == (False, 0, None)
+
+
+def test_a_job_has_a_road_load_of_its_own(fixes, results):
+    instrument = CoastdownTest(SETTINGS)
+    instrument.series.logbook = logbook("start", results[3].utc_ns - NS, job="roof box")
+    load = results_of(instrument, fixes)[-1]
+    assert (load.job, load.coasts) == ("roof box", (results[3].utc_ns, results[4].utc_ns))
