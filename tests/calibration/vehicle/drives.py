@@ -36,7 +36,7 @@ def stops(test, rows, triggers_s=(), setup=PLAIN):
     return watch(Stops(test, setup), rows, triggers_s)
 
 
-def launch_and_stop(rng, grade=0.0, top_kmh=112.0, car=None):
+def launch_and_stop(rng, grade=0.0, top_kmh=112.0, car=None, least_m=0.0):
     """With a pause of random length first, so that the meter's readings fall anywhere."""
     car = car or Car(
         power_w=rng.uniform(90e3, 250e3),
@@ -45,7 +45,9 @@ def launch_and_stop(rng, grade=0.0, top_kmh=112.0, car=None):
         shifts_mps=(rng.uniform(12, 15), rng.uniform(23, 26)),
     )
     driver = Driver(car, Track(grade), rng).stand(rng.uniform(3, 4)).accelerate(top_kmh * KMH)
-    return driver.cruise(rng.uniform(2, 5)).brake(rng.uniform(6, 10)).stand(2).motion()
+    left_m = least_m - driver.motion().distances_m[-1]
+    driver.cruise(max(rng.uniform(2, 5), left_m / (top_kmh * KMH)))
+    return driver.brake(rng.uniform(6, 10)).stand(2).motion()
 
 
 def coast_pairs(rng, pairs, track, car=None, top_kmh=132.0, coast=None):
