@@ -168,7 +168,7 @@ def _sprung_jerks_mps3(gained_mps: Floats) -> Floats:
     response = np.exp(-_PITCH_DAMPING * rate * ages_s)
     response *= np.sin(rate * math.sqrt(1 - _PITCH_DAMPING**2) * ages_s)
     followed_mps = np.convolve(gained_mps, response / response.sum())[: len(gained_mps)]
-    return np.pad(np.diff(followed_mps, 2), 1) / _GRID_S**2
+    return np.pad(np.diff(followed_mps, 2) / _GRID_S**2, 1)
 
 
 def _rounding_mps(gained_mps: Floats, lag_s: float) -> Floats:

@@ -22,7 +22,7 @@ def fixes(tmp_path_factory):
 
 
 def logbook(action, *times_ns, **keys):
-    keys |= {"action": action, "clock": "host"}
+    keys |= {"action": action, "clock": "host", "u_time_s": None}
     return Logbook(
         OperatorMark(utc_ns=Utc(at_ns), at_ns=Utc(at_ns), number=number, **keys)
         for number, at_ns in enumerate(times_ns)
