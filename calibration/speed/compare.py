@@ -9,6 +9,7 @@ from calibration.arrays import Floats
 from calibration.errors import DataError
 from calibration.speed.alignment import align, epochs_are_references
 from calibration.speed.trace import Trace
+from calibration.speed.unit_slips import may_be_knots_and_mph, steady_ratio, unit_slip
 from calibration.uncertainty.budget import Quantity, quantity
 from calibration.uncertainty.series import LEAST_POINTS, series_mean
 
@@ -60,6 +61,8 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
         error, n_eff, warnings = summary.mean, summary.n_eff, list(summary.warnings)
     alignment = align(ours, theirs, min_speed_mps or -np.inf)
     warnings += alignment.warnings
+    lag_s = alignment.lag.value if alignment.lag else 0.0
+    warnings += _check_units(true[used], theirs.at(times_s + lag_s)[used])
     if alignment.lag and abs(alignment.lag.value) > 0.5:
         warnings.append(
             f"the lag of {alignment.lag.value:+.2f} s is part of the error at equal UTC. "
@@ -84,6 +87,19 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
     )
 
 
+def _check_units(reference_mps: Floats, meter_mps: Floats) -> list[str]:
+    """Refuses a unit's factor, and warns of one that may also be a true error."""
+    ratio = steady_ratio(reference_mps, meter_mps)
+    if ratio and (slip := unit_slip(ratio)):
+        raise DataError(
+            f"the meter {slip}. Correct the unit in its header, or give --unit; "
+            "if the meter's is right, the reference's is wrong."
+        )
+    if ratio and may_be_knots_and_mph(ratio):
+        return [f"the meter reads {ratio:.3g} times the reference, as if knots and mph were mixed."]
+    return []
+
+
 def _trace(name: str, log: SpeedLog, origin_ns: int) -> Trace:
     times_ns, first = np.unique(log[0], return_index=True)
     if len(times_ns) < LEAST_POINTS:
@@ -104,6 +120,8 @@ def _no_overlap(reference: Trace, meter: Trace) -> DataError:
         detail = f"the meter's starts {after_s:,.1f} s after the reference's ends"
     elif before_s > 0:
         detail = f"the meter's ends {before_s:,.1f} s before the reference's starts"
-    return DataError(
-        f"the logs do not overlap in time: {detail}. Give two logs of one drive, both on UTC."
-    )
+    remedy = "Give two logs of one drive, both on UTC."
+    hours = round((meter.times_s.mean() - reference.times_s.mean()) / 1800) / 2
+    if 1 <= abs(hours) <= 14:
+        remedy += f" They are about {abs(hours):g} h apart: for local time, give --time-zone."
+    return DataError(f"the logs do not overlap in time: {detail}. {remedy}")

@@ -8,10 +8,12 @@ import typer
 from calibration.speed.summary import SpeedPoint
 from daq.cli.log_options import LogFlags, takes_logs
 from daq.cli.options import FAILED_CHECK, JsonFlag
+from daq.config.located import located
 from daq.figures import KMH_PER_MPS, show, show_kmh
 from daq.instruments.speed_trap.doubts import DOUBTS
 from daq.instruments.speed_trap.results import Calibration, Pass
 from daq.instruments.speed_trap.sealed import results_by_start
+from daq.instruments.speed_trap.wrong_unit import WRONG_UNIT, refusal
 from daq.replay.logs import log_source
 from daq.terminal.display import Display
 from daq.terminal.output import out, print_table, warn
@@ -41,6 +43,9 @@ def command(
 ) -> None:
     """A speed meter's error at each speed, and its conformity. Exits 1 unless that is a pass."""
     sealed = log_source(log.absolute(), logs.for_log(log)) if log else None
+    if not log and (any(logs.given.values()) or logs.ignore_checksums):
+        warn("the options for a log have no effect without --log. Set them in the station file")
+    in_wrong_unit = None
     display, accepted, reason = Display(as_json), [], "no vehicle passed both gates"
     for name, results in results_by_start(path, sealed, settings, trap, record):
         finals: list[Calibration] = []
@@ -48,6 +53,8 @@ def command(
             if isinstance(result, Pass) and result.source == name:
                 display.result(result)
                 reason = result.reason or reason
+                if WRONG_UNIT in result.flags:
+                    in_wrong_unit = result
             elif isinstance(result, Calibration) and result.source == name:
                 # A count that starts again is a new calibration, since the gates may have moved.
                 if result.passes > 1:
@@ -59,6 +66,9 @@ def command(
             else:
                 _print(final)
             accepted.append(final.verdict == "pass" or not final.specification)
+    if not accepted and in_wrong_unit:
+        with located(log or path):
+            raise refusal(in_wrong_unit)
     if not accepted:
         remedy = "Check that the meter's data cover the time of the passes, in UTC."
         raise InputError(path, f"has no valid pass ({reason})", remedy)

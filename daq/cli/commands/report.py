@@ -13,6 +13,7 @@ from daq.certificate.survey import Survey
 from daq.cli.lane_options import StaticOption
 from daq.cli.options import FAILED_CHECK, ForceFlag, JsonFlag, OutOption
 from daq.config.certificate import Details, read_details
+from daq.config.located import located
 from daq.delivery import delivery
 from daq.figures import counted
 from daq.instruments.wim_lane.pre_weighed import static_weights
@@ -75,7 +76,8 @@ def command(
         if not (span_ns := survey.span_ns):
             raise InputError(path, "holds no usable record", "See what `trackdaq decode` finds.")
         troubles = counted(health.counters)  # the warnings' own texts hold this machine's paths
-        certificate = compose(survey, span_ns, details, troubles)
+        with located(path):
+            certificate = compose(survey, span_ns, details, troubles)
         files = {"certificate.html": to_html(certificate), "certificate.xml": to_dcc(certificate)}
         try:
             files[_PDF] = to_pdf(certificate)

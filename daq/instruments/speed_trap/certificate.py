@@ -11,6 +11,7 @@ from daq.instruments.speed_trap import certificate_sections
 from daq.instruments.speed_trap.doubts import DOUBTS
 from daq.instruments.speed_trap.results import Calibration, Pass
 from daq.instruments.speed_trap.settings import SpeedTrapSettings
+from daq.instruments.speed_trap.wrong_unit import WRONG_UNIT, refusal
 from drivers.records import Message
 
 _METHOD = (
@@ -41,6 +42,7 @@ class SpeedMeter:
         self._settings = settings
         self._series: list[_Series] = []
         self._last: Pass | None = None
+        self._in_wrong_unit: Pass | None = None
 
     def begin(self) -> None:
         self._series.append(_Series())
@@ -48,6 +50,8 @@ class SpeedMeter:
     def add(self, result: Message) -> None:
         if isinstance(result, Pass):
             self._last = result
+            if WRONG_UNIT in result.flags:
+                self._in_wrong_unit = result
             if not result.valid:
                 self._series[-1].excluded.add(result.utc_ns, result.reason)
         elif isinstance(result, Calibration) and self._last:  # it follows each valid pass
@@ -61,6 +65,8 @@ class SpeedMeter:
                 series.excluded.add(series.passes.popleft().utc_ns, reason)
 
     def findings(self, item: Item) -> list[Findings]:
+        if self._in_wrong_unit and not any(series.summary for series in self._series):
+            raise refusal(self._in_wrong_unit)
         driven = [series for series in self._series if series.summary or series.excluded.listed]
         return list(map(self._findings, driven or [_Series()]))
 

@@ -13,6 +13,7 @@ from daq.instruments.speed_trap.observations import with_sampling
 from daq.instruments.speed_trap.passes import LONGEST_GAP_S, evaluate
 from daq.instruments.speed_trap.settings import Gate, SpeedTrapSettings
 from daq.instruments.speed_trap.summary import Gatherer
+from daq.instruments.speed_trap.wrong_unit import UnitWatch
 from daq.jobs.series import Counted, Series
 from daq.results import Result
 from drivers.records import Edge, Record, SpeedReading
@@ -30,6 +31,7 @@ class SpeedTrap:
         )
         self._broken: set[int] = set()  # the gates whose last edge was a trigger
         self._odometer = Odometer()
+        self._units = UnitWatch(settings)
         self._log = MeterLog()
         self._usable_ns: deque[int] = deque(maxlen=2)
         self._pairings: deque[Pairing[Edge]] = deque()
@@ -68,6 +70,7 @@ class SpeedTrap:
         if edge.rising == (self._settings.trigger == "rising"):
             place = self._odometer.at(edge.utc_ns)
             self._pairings += self._gates.trigger(gate, place, edge, edge.lost_before)
+            self._units.trigger(gate, place)
             self._broken.add(gate)
         else:
             # A receiver's first time mark has no count before it to show an overwritten trigger.
@@ -102,6 +105,7 @@ class SpeedTrap:
         history = log.around(start_ns) if pairing.fault else log.learn_around(start_ns)
         one = evaluate(trap, pairing, history, self._gatherer.unexplained_mps)
         one = whole_seconds.judged(one, trap.meter, pairing.start.stamp, history.readings)
+        one = self._units.judged(one)
         if unflagged:
             reason = f"{trap.meter} has no start and stop flags that match the gates' interval"
             one = msgspec.structs.replace(one, flags=("no_flags",), reason=reason)
