@@ -120,7 +120,8 @@ class HostClock:
         else:  # too vague to improve on a clock that it does not contradict
             target_ns = min(max(offset_ns, best.low_ns), best.high_ns)
         if at_once or abs(target_ns - offset_ns) > _STEP_NS:
-            self.steps += not at_once
+            if not at_once:
+                self.steps += 1
             offset_ns = target_ns
         slew = max(-DRIFT, min(DRIFT, (target_ns - offset_ns) / (10 * NS)))
         self._line = _Line(now_ns, oscillator_ns, now_ns + offset_ns, self._rate + slew)

@@ -21,6 +21,7 @@ from drivers.serial_ports import open_serial
 from drivers.source import Chunk, Health, Source
 
 PAUSE_S = 0.05  # three times a USB adapter's usual latency
+_STALL_S = 2 * PAUSE_S
 _READ_BYTES = 1 << 16
 _WAITING_CHUNKS = 64
 _CONNECT_S = 5.0
@@ -35,6 +36,8 @@ class Link:
         self._arrived: deque[Chunk | OSError] = deque()
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._watch: asyncio.TimerHandle | None = None
+        self._empty_s = self._loop.time()  # when it was last seen to hold nothing
         self._listen()
 
     @property
@@ -57,15 +60,40 @@ class Link:
 
     def close(self) -> None:
         self._loop.remove_reader(self._descriptor)
-        if self._timer:
-            self._timer.cancel()
+        for timer in self._timer, self._watch:
+            if timer:
+                timer.cancel()
+
+    def watch_for_stalls(self) -> None:
+        """For a device that is timed by arrival. Bytes that may have waited for us then say so.
+
+        They came at some time since the link was last empty, and that is added to `u_arrival_s`.
+        """
+        now_s = self._loop.time()
+        if not self._has_bytes():
+            self._empty_s = now_s
+        if self._watch:
+            self._watch.cancel()
+        self._watch = self._loop.call_later(PAUSE_S, self.watch_for_stalls)
+
+    def _has_bytes(self) -> bool:
+        return bool(select.select([self._descriptor], [], [], 0)[0])
+
+    def _stamped(self, data: bytes) -> Chunk:
+        chunk = arrived(data)
+        if self._watch and chunk.u_arrival_s is not None:
+            waited_s = self._loop.time() - self._empty_s
+            if waited_s > _STALL_S:
+                u_arrival_s = math.hypot(chunk.u_arrival_s, waited_s / math.sqrt(3))
+                return chunk._replace(u_arrival_s=u_arrival_s)
+        return chunk
 
     async def read(self, timeout_s: float | None = None) -> Chunk | None:
         """The next bytes, or None after `timeout_s`. Raises OSError when the other end has gone."""
         due_s = math.inf if timeout_s is None else self._loop.time() + timeout_s
         while not self._arrived:
             if self._loop.time() >= due_s:
-                if not select.select([self._descriptor], [], [], 0)[0]:
+                if not self._has_bytes():
                     return None
                 due_s = math.inf  # we were busy, and it has not paused
             # A timer that is due sooner is left to run: that costs less than one for each chunk.
@@ -99,7 +127,9 @@ class Link:
         except OSError as error:
             self._arrived.append(error)
         else:
-            self._arrived.append(arrived(data) if data else ConnectionError("the device hung up"))
+            self._arrived.append(
+                self._stamped(data) if data else ConnectionError("the device hung up")
+            )
         if len(self._arrived) == _WAITING_CHUNKS or isinstance(self._arrived[-1], OSError):
             self._loop.remove_reader(self._descriptor)
         self._wake()
@@ -177,8 +207,14 @@ class LinkedSource(Source, frozen=True, kw_only=True):
             with open_serial(port, self.baud) as tty, closing(Link(tty.fileno(), tty)) as link:
                 yield link
 
+    def has_own_time(self) -> bool:
+        """If not, the time of a record rests on the arrival of its own bytes."""
+        return True
+
     async def stream(self, health: Health) -> AsyncGenerator[Chunk, None]:
         async with self.open() as link:
+            if not self.has_own_time():
+                link.watch_for_stalls()
             yield arrived(b"")
             async for chunk in link.chunks():
                 yield chunk

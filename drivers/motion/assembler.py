@@ -130,7 +130,11 @@ class Assembler:
             return
         stamps, rows = zip(*self._block, strict=True)
         channel, first = self._channels["acceleration"], stamps[0]
-        flags = _flags(first, self._block_fault) + (GAP,) * self._gap + (COUNTS,) * channel.counts
+        flags = _flags(first, self._block_fault)
+        if self._gap:
+            flags += (GAP,)
+        if channel.counts:
+            flags += (COUNTS,)
         axes: dict[str, Any] = dict(zip(self._axes, zip(*rows, strict=True), strict=False))
         if axes.get("up_mps2") and not channel.counts:
             self._check_sign(first.utc_ns, axes["up_mps2"][0])

@@ -34,7 +34,7 @@ class _Adapter:
         self._link, self._name, self._bitrate, self._acknowledge = link, name, bitrate, acknowledge
         self._last_byte = b"\r"
         self._silenced = False  # by M1, which lasts until it is undone
-        self.answers = False
+        self.answers = self.stamps = False
 
     async def set_up(self) -> AsyncGenerator[Chunk, None]:
         """Yields the frames that arrive meanwhile. Raises OSError if the adapter refuses."""
@@ -69,7 +69,7 @@ class _Adapter:
         yield "C"
         if self._bitrate and (yield f"S{SLCAN_BITRATES.index(self._bitrate)}") is False:
             raise OSError(f"the adapter on {self._name} refuses {self._bitrate} bit/s")
-        yield "Z1"  # if it has no stamps, frames are timed by their arrival
+        self.stamps = bool((yield "Z1"))  # if it has none, frames are timed by their arrival
         if not self._acknowledge:
             if (yield "L"):
                 return
@@ -95,6 +95,8 @@ async def slcan_chunks(
                     yield chunk
                 if health and not (bitrate or adapter.answers):
                     health.warn("bitrate", "a CANable keeps no bit rate of its own. Set 'bitrate'")
+                if not adapter.stamps:
+                    link.watch_for_stalls()
                 yield arrived(b"")
                 async for chunk in _until_silent(link, adapter):
                     yield chunk

@@ -71,7 +71,8 @@ class TextDecoder:
         if not any(map(_NUMBER.fullmatch, cells)) and set(cells) - {*_NO_NUMBER, SATURATED}:
             self._health.count("text_lines")
             if not self._layout.columns and (places := self._find(cells)):
-                self._places, self._width = places, len(cells) * (not self._wanted[0].isdecimal())
+                self._places = places
+                self._width = 0 if self._wanted[0].isdecimal() else len(cells)
         elif first and self._layout.joins_midway:
             self._health.count("skipped_on_opening")
         elif not self._row(cells, chunk):

@@ -125,5 +125,8 @@ class TextSource(LinkedSource, frozen=True, kw_only=True, tag="text"):
     def _tick_ns(self) -> float:
         return NS / self.rate_hz if self.rate_hz else TICKS_NS[self.time_unit or "s"]
 
+    def has_own_time(self) -> bool:
+        return bool(self.time)
+
     def delay_s(self) -> float:
         return 1.0

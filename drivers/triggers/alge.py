@@ -62,6 +62,9 @@ class AlgeSource(LinkedSource, frozen=True, kw_only=True, tag="alge"):
     def times_by_arrival(self) -> bool:
         return False  # its intervals are the timer's own
 
+    def has_own_time(self) -> bool:
+        return self.sync_accuracy_s is not None
+
 
 class AlgeDecoder:
     def __init__(self, source: AlgeSource, health: Health) -> None:
@@ -109,13 +112,15 @@ class AlgeDecoder:
             return
         self._recent.append((int(channel), of_day_ns))
         self._last_ns, u_time_s = self._utc(of_day_ns, chunk)
-        by_hand = bool(manual)
+        flags = ["manual"] if manual else []
+        if u_time_s is None:
+            flags.append("untraceable")
         yield Edge(
             utc_ns=Utc(self._last_ns),
             clock=f"timer {self._anchor}" if self._anchor > 1 else "timer",
             u_time_s=u_time_s,
-            valid=not by_hand,
-            flags=("manual",) * by_hand + ("untraceable",) * (u_time_s is None),
+            valid=not manual,
+            flags=tuple(flags),
             line=int(channel),
             rising=True,
             u_stamp_s=self._u_stamp_s(int(channel), decimals),
@@ -149,7 +154,8 @@ class AlgeDecoder:
         # the timer's own; it is taken anew only when the timer has been reset.
         utc_ns = of_day_ns + (self._offset_ns or 0)
         utc_ns += nearest_day(utc_ns, arrival_ns)
-        if self._offset_ns is None or abs(arrival_ns - utc_ns) > _RESET_NS:
+        reset_ns = _RESET_NS + 2 * (chunk.u_arrival_s or 0) * NS  # a stall is no reset
+        if self._offset_ns is None or abs(arrival_ns - utc_ns) > reset_ns:
             self._offset_ns, utc_ns = arrival_ns - of_day_ns, arrival_ns
             self._anchor += 1
         if chunk.u_arrival_s is None:
