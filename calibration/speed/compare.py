@@ -33,8 +33,26 @@ class Comparison:
     warnings: tuple[str, ...]
 
 
-def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) -> Comparison:
-    """`error` is the mean of meter less reference at equal UTC, above the least speed."""
+@dataclass(frozen=True)
+class Pairs:
+    """Both logs at the epochs of the slower one. Times count from `origin_ns`."""
+
+    origin_ns: int
+    reference: Trace
+    meter: Trace
+    on_reference: bool
+    times_s: Floats
+    reference_mps: Floats
+    meter_mps: Floats
+    paired: NDArray[np.bool_]  # both logs have a speed
+    used: NDArray[np.bool_]  # and the reference has the least speed
+
+    @property
+    def errors_mps(self) -> Floats:
+        return (self.meter_mps - self.reference_mps)[self.used]
+
+
+def pair(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) -> Pairs:
     origin_ns = int(reference[0][0]) if len(reference[0]) else 0
     ours, theirs = _trace("reference", reference, origin_ns), _trace("meter", meter, origin_ns)
     on_reference = epochs_are_references(ours, theirs)
@@ -42,6 +60,13 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
     true, shown = ours.at(times_s), theirs.at(times_s)
     paired = np.isfinite(true) & np.isfinite(shown)
     used = paired & (true >= min_speed_mps - 1e-9) if min_speed_mps else paired
+    return Pairs(origin_ns, ours, theirs, on_reference, times_s, true, shown, paired, used)
+
+
+def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) -> Comparison:
+    """`error` is the mean of meter less reference at equal UTC, above the least speed."""
+    pairs = pair(reference, meter, min_speed_mps)
+    ours, theirs, paired, used = pairs.reference, pairs.meter, pairs.paired, pairs.used
     if not paired.any():
         raise _no_overlap(ours, theirs)
     if used.sum() < LEAST_POINTS:
@@ -49,7 +74,7 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
             f"too few points: the logs share {paired.sum()} epochs, {used.sum()} of them at or "
             f"above the least speed, and {LEAST_POINTS} are needed. Lower it, or drive for longer."
         )
-    errors = (shown - true)[used]
+    errors = pairs.errors_mps
     if np.ptp(errors) < 1e-9:
         error, n_eff = quantity(errors.mean(), 0.0, "m/s"), float(len(errors))
         warnings = [
@@ -62,7 +87,7 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
     alignment = align(ours, theirs, min_speed_mps or -np.inf)
     warnings += alignment.warnings
     lag_s = alignment.lag.value if alignment.lag else 0.0
-    warnings += _check_units(true[used], theirs.at(times_s + lag_s)[used])
+    warnings += _check_units(pairs.reference_mps[used], theirs.at(pairs.times_s + lag_s)[used])
     if alignment.lag and abs(alignment.lag.value) > 0.5:
         warnings.append(
             f"the lag of {alignment.lag.value:+.2f} s is part of the error at equal UTC. "
@@ -77,7 +102,7 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
         scale=alignment.scale,
         offset=alignment.offset,
         residual_sd_mps=alignment.residual_sd_mps,
-        epochs_of="reference" if on_reference else "meter",
+        epochs_of="reference" if pairs.on_reference else "meter",
         left_out={
             "repeated": len(reference[0]) + len(meter[0]) - len(ours.times_s) - len(theirs.times_s),
             "unpaired": int((~paired).sum()),

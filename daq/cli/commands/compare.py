@@ -24,6 +24,9 @@ def command(
     min_speed_kmh: Annotated[
         float, typer.Option(min=0, callback=finite, help="Leave out where the reference is slower.")
     ] = 0.0,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the speeds and their difference: .png, .svg, .pdf.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Align two speed logs on UTC, and give the meter's mean error, lag and scale.
@@ -34,6 +37,11 @@ def command(
     speeds = list(map(read_speed_log, paths, logs.for_logs(paths)))
     with located(f"{reference} and {meter}"):
         result = compare(speeds[0], speeds[1], min_speed_kmh / KMH_PER_MPS)
+    if plot:
+        from daq.cli.comparison_plot import draw_comparison
+
+        names = [str(path) if reference.name == meter.name else path.name for path in paths]
+        draw_comparison(plot, names, speeds, min_speed_kmh / KMH_PER_MPS, result)
     if as_json:
         print_json(result)
     else:
