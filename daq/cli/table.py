@@ -12,7 +12,7 @@ COMMANDS = {
         "run": "Run all of a station on this PC.",
         "acquire": "Run the half that reads, records and publishes.",
         "process": "Run the half that computes results.",
-        "dashboard": "Show a running station or a recording in a browser.",
+        "dashboard": "Show logs, a recording or a running station in a browser.",
     },
     "Work with logs and recordings": {
         "replay": "Compute the results of files or of a recording.",

@@ -155,9 +155,9 @@ class Gatherer:
                 into.values.extend(times_ns, samples[:, channel])
 
     def _result(self, result: Result) -> None:
-        """A summary that follows a result has that result's time, and is passed over."""
+        """Of an instrument's results that share a time, the first is marked."""
         key, text = (int(result.utc_ns), result.source), result.describe()
-        if text is None or key in self._findings:
+        if result.SUMMARY or text is None or key in self._findings:
             return
         if len(self._findings) == MOST_RESULTS:
             self.health.warn("results", f"only the first {MOST_RESULTS:,} results are marked")
@@ -175,7 +175,7 @@ class Gatherer:
 
     def _traces(self) -> Iterator[Trace]:
         kinds = {(source, what) for source, what, _ in self._gathered}
-        for (source, what, timed), each in self._gathered.items():
+        for (source, what, timed), each in sorted(self._gathered.items()):
             values, places = each.values.series(), each.places.series()
             track = Track(places, each.origin) if places and each.origin else None
             if not values and track:

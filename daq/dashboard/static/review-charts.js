@@ -73,12 +73,14 @@ export class Chart {
       bands("long gaps", own.flatMap((trace) => trace.gaps).filter(isWide), "warning", 0.16),
       bands("gaps", own.flatMap((trace) => trace.shaded), "warning", 0.9, STRIP_PX / this.plot.clientHeight),
       bands("spans", lasting, "good", 0.14),
-      bands("edges", edges.map((time) => [time, time]), "muted", 0.6),
+      bands("edges", edges.map((time) => [time, time]), "muted", 0.35),
       ...own.map((trace, index) => this.line(trace, index === 0 && own.length > 1 && this.name !== "signal")),
     ];
     if (this.element.previousSibling === null) {
       const onSpeed = this.name === "speed";
-      const drawn = marks(results, (each) => each.time, (each) => (onSpeed ? each.speed : 0.92), this.pixels / PX_A_NUMBER);
+      const room = this.pixels / PX_A_NUMBER;
+      const isClose = (one, other) => Math.abs(one.time - other.time) < (range[1] - range[0]) / room;
+      const drawn = marks(results, (each) => each.time, (each) => (onSpeed ? each.speed : 0.92), room, isClose);
       data.push({ ...drawn, yaxis: onSpeed ? "y" : "y2" });
     }
     const layout = {
@@ -97,7 +99,7 @@ export class Chart {
     });
   }
 
-  /** One that lies `under` another is wider, so that both show where they agree. */
+  /** One that lies `under` another is wider and paler, so that both show where they agree. */
   line(trace, under) {
     const { times, values } = trace.lines[this.name];
     const color = colour(toneOf(trace));
@@ -110,7 +112,8 @@ export class Chart {
       y: values,
       name: "line",
       mode: dotted ? "lines+markers" : "lines",
-      line: { color, width: (times.length > this.pixels ? 1 : 1.5) * (under ? 2.4 : 1) },
+      line: { color, width: (times.length > this.pixels ? 1 : 1.5) * (under ? 3.5 : 1) },
+      opacity: under ? 0.5 : 1,
       marker: { color, size: few ? 4 : alone.map((is) => (is ? 3 : 0)), opacity: 1, line: { width: 0 } },
     };
   }

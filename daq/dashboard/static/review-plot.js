@@ -27,19 +27,32 @@ export function plot(element, data, { xaxis, yaxis, ...layout }, config = {}) {
       showlegend: false,
       hovermode: false,
       xaxis: { ...axis, ...xaxis },
-      yaxis: { ...axis, exponentformat: "none", ...yaxis },
+      yaxis: { ...axis, exponentformat: "none", ticksuffix: " ", ...yaxis },
       ...layout,
     },
     { displayModeBar: false, showTips: false, showAxisDragHandles: false, ...config },
   );
 }
 
+/** The results' numbers. Of those too close to be read apart, the first stands for all, as "4+". */
+function numbers(results, isClose) {
+  const texts = results.map((result) => String(result.number));
+  let first = 0;
+  for (let index = 1; index < results.length; index++) {
+    if (isClose(results[first], results[index])) {
+      texts[first] = `${results[first].number}+`;
+      texts[index] = "";
+    } else first = index;
+  }
+  return texts;
+}
+
 /** Results as diamonds, invalid ones as crosses. Their numbers are shown while there are few. */
-export function marks(results, x, y, room) {
+export function marks(results, x, y, room, isClose) {
   return {
     x: results.map(x),
     y: results.map(y),
-    text: results.map((result) => String(result.number)),
+    text: numbers(results, isClose),
     mode: results.length <= room ? "markers+text" : "markers",
     textposition: "top center",
     textfont: { color: colour("ink") },

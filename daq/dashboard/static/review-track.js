@@ -29,12 +29,15 @@ export class TrackPlot {
       line: { color: colour(toneOf(trace)), width },
     });
     const placed = results.filter((result) => result.place_m);
+    const [x, y] = this.ranges();
+    const metresAPixel = (x[1] - x[0]) / this.size[0];
+    const isClose = ({ place_m: [east, north] }, { place_m: other }) =>
+      Math.hypot(east - other[0], north - other[1]) < NEAR_PX * metresAPixel;
     const data = [
       ...this.traces.map((trace) => line(trace, trace.whole, 1.5, 0.3)),
       ...this.traces.map((trace, index) => line(trace, trace.track, index === 0 && this.traces.length > 1 ? 4 : 1.8, 1)),
-      marks(placed, (each) => each.place_m[0], (each) => each.place_m[1], 4),
+      marks(placed, (each) => each.place_m[0], (each) => each.place_m[1], 4, isClose),
     ];
-    const [x, y] = this.ranges();
     const uirevision = [x, y].join(); // the user's own zoom lasts until these change
     const layout = { dragmode: "pan", uirevision, xaxis: { range: x }, yaxis: { range: y } };
     await plot(this.element, data, layout, { scrollZoom: true, doubleClick: "reset" });
