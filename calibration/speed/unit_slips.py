@@ -21,7 +21,7 @@ def _slips() -> dict[str, float]:
     """By each mistake, the ratio that it gives."""
     units = _UNITS_MPS | _SMALL_UNITS_MPS
     pairs = [*permutations(_UNITS_MPS, 2)]
-    pairs += [pair for small in _SMALL_UNITS_MPS for pair in permutations(("m/s", small))]
+    pairs += [pair for small in _SMALL_UNITS_MPS for pair in permutations(("m/s", small), 2)]
     slips = {f"{true} were read as {read}": units[read] / units[true] for true, read in pairs}
     slips["the decimal mark were one place to the right"] = 10.0
     slips["the decimal mark were one place to the left"] = 0.1

@@ -10,7 +10,14 @@ from daq.replay.paths import Holds, holds, stations_in
 from drivers.errors import InputError
 from drivers.source import Health
 from drivers.tables import Calendar
-from drivers.tables.speed_columns import speed_unit
+from drivers.tables.speed_columns import (
+    SET_COLUMN,
+    find_speed,
+    full_name,
+    listed,
+    speed_unit,
+    speeds_from,
+)
 from drivers.tables.speeds import Choices, Export
 
 
@@ -68,7 +75,22 @@ def share_out(
         for index, value in enumerate(values):
             change: dict[str, Any] = {name: value or None}
             options[index] = replace(options[index], **change)
-    return options
+    return list(map(_with_source_as_column, paths, options))
+
+
+def _with_source_as_column(path: Path, options: LogOptions) -> LogOptions:
+    """An export that has several speeds names the source of each, such as "gps" or "obd"."""
+    if not options.source or holds(path) is not Holds.TABLE:
+        return options
+    columns = Export(path, options.choices, Health()).columns
+    speeds = speeds_from(columns, options.source)
+    if options.column:
+        speeds = [column for column in speeds if column.is_called(options.column)]
+    if not speeds:
+        cause = f"has no speed from the source {options.source!r}"
+        raise InputError(path, cause, f"{SET_COLUMN}: {listed(columns)}.")
+    chosen = find_speed(path, speeds, Health()) or speeds[0]
+    return replace(options, column=full_name(chosen), source=None)
 
 
 def flag_of(name: str) -> str:
@@ -81,13 +103,15 @@ def options_used(content: Holds) -> tuple[str, ...]:
     return {
         Holds.RECORDING: ("source",),
         Holds.STATION: (*of_tables, "source"),
-        Holds.TABLE: of_tables,
+        Holds.TABLE: (*of_tables, "source"),
         Holds.WAVEFORMS: ("time_zone",),
     }.get(content, ("date",))
 
 
 def _needs(path: Path, options: LogOptions, name: str, value: Any) -> bool:
     if name == "source":
+        if holds(path) is Holds.TABLE:
+            return False
         return any(value in station.sources for station in stations_in(path))
     if name in ("time_zone", "date") or holds(path) is not Holds.TABLE:
         return True  # these are used only where the log is silent

@@ -20,6 +20,8 @@ from drivers.utc import EARLIEST_NS
 
 _NUMBER_OR_GAP = re.compile(r"\W*(\d|nan$|n/?a$|inf|$)", re.IGNORECASE)
 _RIGOL = ("x", "start", "increment")
+_RIGOL_INTERVAL = re.compile(r"tInc ?= ?(\S+)")  # its later models put this among the names
+_ROW_NUMBERS = ("sample", "sample number", "scan", "row", "n", "no", "nr")
 
 
 def read_delimited(
@@ -33,8 +35,12 @@ def read_delimited(
     if all(map(table.find, _RIGOL)):
         # X numbers the rows, and the interval stands among the units, under "Increment".
         rate_hz, spare = _rate_hz(table.require("increment").unit), [*map(table.find, _RIGOL)]
+    elif intervals := [match[1] for match in map(_RIGOL_INTERVAL.fullmatch, named) if match]:
+        rate_hz = _rate_hz(intervals[0])
+        spare = [column for column in table.columns if "=" in column.name]
     elif not clock and (x := table.find("x")) and stated_unit_ns("", x.unit):
         clock, spare = x, [x]
+    spare += [column for column in table.columns if any(map(column.is_called, _ROW_NUMBERS))]
     others = [name for name in head if table.find(name) not in spare]
     if not wanted:
         for name in others[:]:

@@ -25,6 +25,7 @@ from drivers.utc import END_NS, NS
 
 _READ_BYTES = 1 << 16
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096, 8192)  # MATLAB's own header takes 512 bytes
+_SLOW_HZ = 100.0  # no lane is sampled so slowly, but milliseconds read as seconds give this
 _LONGEST_GAP = 1 << 31  # scans; the frames' counter cannot tell a longer one from a restart
 
 
@@ -89,6 +90,12 @@ def _read_plain(
                 raise InputError(path, cause, "Save it again with the option '-v7.3'.")
             else:
                 series = read_delimited(path, channels, health, calendar)
+            if not rate_hz and RATES_HZ[0] <= (series.rate_hz or 0) < _SLOW_HZ:
+                health.warn(
+                    "rate",
+                    f"the file's times give only {series.rate_hz:g} scans a second. If they are "
+                    "not seconds, name their unit, as in 'time_ms', or set 'rate_hz'",
+                )
             yield from map(Frame.encode, _frames(path, series, rate_hz or series.rate_hz))
     except Exception as error:  # npTDMS and h5py report damage with any kind, even the base
         if isinstance(error, OSError) and error.errno:

@@ -22,10 +22,11 @@ from drivers.adc.series import (
 )
 from drivers.errors import InputError, import_extra
 from drivers.source import Health
+from drivers.tables.cells import nanoseconds
 from drivers.tables.header import key
 from drivers.tables.time_columns import time_rank
 from drivers.tables.times import epoch_unit_ns, stated_unit_ns
-from drivers.utc import EARLIEST_NS, END_NS
+from drivers.utc import EARLIEST_NS, END_NS, NS
 
 _RATE_NAMES = ("samplerate", "samplingrate", "ratehz", "sampleratehz", "fs", "samplingfrequency")
 _MOST_PACKING = 1100  # no deflated data unpacks to more than 1,032 times its size
@@ -60,8 +61,9 @@ def read_hdf5(
     rate_hz = _stated_rate_hz([scalars.get(home, {}), *(owner.attrs for owner in owners)])
     step = block_scans(rate_hz, len(names))
     spans = [slice(first, min(first + step, scans)) for first in range(0, scans, step)]
+    unit = _attribute(owners, "timeunit", "timeunits")
     # The times are among the columns, or in an array beside them.
-    times_ns = _clock(path, node, scans) or _clock(path, nodes.get(home, {}), scans)
+    times_ns = _clock(path, node, scans, unit) or _clock(path, nodes.get(home, {}), scans, unit)
     times = Times(path, map(times_ns, spans)) if times_ns else None
 
     def blocks() -> Iterator[tuple[int, NDArray[Any]]]:
@@ -99,6 +101,15 @@ def _text(attribute: Any) -> str:
     return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
+def _attribute(owners: Sequence[Any], *keys: str) -> str:
+    """The last owner is the nearest to the samples."""
+    for owner in reversed(owners):
+        for name in owner.attrs:
+            if key(name) in keys and (value := np.ravel(owner.attrs[name])).size:
+                return _text(value[0])
+    return ""
+
+
 def _without_short_arrays(lengths: dict[str, int], health: Health) -> dict[str, int]:
     """Such as a list of gains, which would otherwise cut every channel to its own length."""
     longest = max(lengths.values(), default=0)
@@ -124,30 +135,41 @@ def _stated_rate_hz(places: Sequence[Any]) -> float | None:
     return None
 
 
-def _clock(path: Path, node: Any, scans: int) -> Callable[[slice], NDArray[np.int64]] | None:
+def _clock(
+    path: Path, node: Any, scans: int, unit: str
+) -> Callable[[slice], NDArray[np.int64]] | None:
     """A reader of the times in nanoseconds, if the node has them for all the scans."""
     lengths, read = _columns(node)
     clocks = [name for name, length in lengths.items() if is_time(name) and length >= scans]
     if not clocks:
         return None
     name = min(clocks, key=lambda name: (time_rank(name) is None, time_rank(name)))
-    attributes = node[name].attrs if isinstance(node, dict) else {}
-    unit = next(
-        (_text(attributes[each]) for each in attributes if key(each) in ("unit", "units")), ""
-    )
+    if isinstance(node, dict):
+        unit = _attribute([node[name]], "unit", "units") or unit
+    unit, _, origin = unit.partition(" since ")  # as netCDF has it, in UTC unless it says otherwise
+    origin_ns = _origin_ns(origin)
     first = float(read([name], slice(0, 1))[0, 0])
-    unit_ns = stated_unit_ns(name, unit.partition(" since")[0]) or epoch_unit_ns(first)
+    unit_ns = stated_unit_ns(name, unit) or epoch_unit_ns(first)
 
     def times_ns(rows: slice) -> NDArray[np.int64]:
         counts = read([name], rows)[:, 0]
-        if not (np.abs(counts.astype(np.float64)) < END_NS / unit_ns).all():
+        if not (np.abs(counts.astype(np.float64)) < (END_NS - abs(origin_ns)) / unit_ns).all():
             remedy = "Correct them, or end their name with their unit, as in 'time_ms'."
             raise InputError(path, f"the values of {name!r} are not all times", remedy)
         whole = counts.astype(np.int64)  # apart from the fraction, which keeps every digit
         fraction = counts.astype(np.float64) - whole if counts.dtype.kind == "f" else 0.0
-        return np.asarray(whole * unit_ns + np.rint(fraction * unit_ns).astype(np.int64))
+        return np.asarray(
+            origin_ns + whole * unit_ns + np.rint(fraction * unit_ns).astype(np.int64)
+        )
 
     return times_ns
+
+
+def _origin_ns(text: str) -> int:
+    try:
+        return nanoseconds(text if ":" in text else f"{text} 00:00", None, NS)
+    except ValueError:
+        return 0
 
 
 def _vector(array: Any, rows: slice) -> NDArray[Any]:

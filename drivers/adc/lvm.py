@@ -36,7 +36,9 @@ class _Segment:
 
 def read_lvm(path: Path, wanted: Sequence[str] | None, zone: str | None, health: Health) -> Series:
     separator, names, segments = _headers(path)
-    mark = "," if segments[0].entries.get("Decimal_Separator") == [","] else "."
+    # The first version of the format does not state its decimal mark.
+    shown = segments[0].entries.get("Decimal_Separator") or segments[1].entries.get("Delta_X", [])
+    mark = "," if "," in "".join(shown) else "."
     table = _table(path, separator, names, mark)
     everything = [name for name in names if name not in ("", _TIME, "Comment")]
     chosen = choose_channels(path, everything, wanted)

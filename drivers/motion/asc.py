@@ -50,6 +50,7 @@ def read_asc(
                 clock.start(_start_ns(date), is_vectors=line.startswith("begin"))
             elif line.startswith("base"):
                 base, clock.relative = 10 if "dec" in line else 16, "relative" in line
+                clock.is_system_mode = "timestamps" not in line and "no internal" in line
             elif line and not line.startswith(_WORDS):
                 health.count("rejected_lines")
         except KeyError as error:
@@ -62,11 +63,12 @@ def read_asc(
 class _Clock:
     """Vector's times count from the header's time, and BUSMASTER's from midnight.
 
-    Their headers are alike, so only the first time in the log tells the two apart.
+    Their headers may be alike, and then only the first time in the log tells the two apart.
     """
 
     def __init__(self, health: Health) -> None:
         self.relative = False
+        self.is_system_mode = False  # in which BUSMASTER leaves "timestamps" out of its header
         self._health = health
         self.start(0, is_vectors=False)
 
@@ -90,7 +92,7 @@ class _Clock:
         if self.relative or not self._start_ns or not _MINUTE_NS < first_ns < DAY_NS:
             return False
         after_header_ns = (first_ns - self._start_ns + _MINUTE_NS) % DAY_NS
-        if after_header_ns < (11 if self._is_vectors else 121) * _MINUTE_NS:
+        if self.is_system_mode or after_header_ns < (11 if self._is_vectors else 121) * _MINUTE_NS:
             message = "the log's times count from midnight, as BUSMASTER writes them"
             self._health.warn("origin", f"{message}, and were read so")
             return True

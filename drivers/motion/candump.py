@@ -24,6 +24,7 @@ _DIRECTION = re.compile(r"\s[RT]X\s+[B-]\s+[E-](?=\s)")
 _REMOTE = re.compile(r"\s+\[\d\d?\]\s+remote request$")
 _ERROR = re.compile(r"\s+ERRORFRAME$")
 _UNTIMED = re.compile(r"\s*\w+\s+(?:[RT]X . .\s+)?[0-9A-F]{3,8}\s+\[\d+\]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # from -c
 _PLAIN = re.compile(r"\(\d{1,12}\.\d+\) \S+ \w+#")
 
 
@@ -44,7 +45,7 @@ def rewrite(
         message = "each time in the log is the time since the frame before, as from `candump -td`"
         health.warn("gaps", f"{message}. They were added up, so their rounding adds up too")
     for line in lines:
-        stamp = _STAMP.match(line)
+        stamp = _STAMP.match(_COLOUR.sub("", line))
         try:
             stamp_ns = _stamp_ns(stamp, clock)
         except ValueError:

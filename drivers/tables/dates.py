@@ -35,6 +35,10 @@ _CLOCK = re.compile(
     r"(?<![\d:+])(\d{1,3}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?(?: ?([ap])\.?m\b\.?)?"
 )
 _COMPACT = re.compile(r"^(\d{8}|\d{4}-\d\d-\d\d)[t_ ](\d\d)[-.]?(\d\d)[-.]?(\d\d)(?!\d)")
+_DIGITS = re.compile(r"^(20\d\d[01]\d[0-3]\d)(\d\d)(\d\d)(\d\d)(?!\d)")
+_DOTTED = re.compile(r"^([-./\d]{8,10}) (\d\d?)\.(\d\d)\.(\d\d)(?!\d)")
+_MARKED_DAY = re.compile(r"^(\d{4})[:年](\d\d?)[:月](\d\d?)日? ")
+_DAY_LAST = re.compile(r"^(\d\d?:[\d:.,]*\d(?: ?[ap]m)?),? (\d{1,4}[-./]\d\d?[-./]\d{2,4})$")
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
 _YEAR_FIRST = re.compile(_WEEKDAY + r"(\d{4})(?:[-/.] ?(\d\d?)[-/.] ?(\d\d?)|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(_WEEKDAY + r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
@@ -77,9 +81,7 @@ def read_time(text: str) -> Written | None:
     """None for text of another form. Raises ValueError for one like 30 February or 25:61."""
     if len(text) > 80:
         return None
-    text = text.lower()
-    if compact := _COMPACT.match(text):
-        text = "{} {}:{}:{}".format(*compact.groups()) + text[compact.end() :]
+    text = _respelt(text)
     clock = _CLOCK.search(text)
     around = clock and _around(text[: clock.start()], text[clock.end() :])
     if not clock or not around:
@@ -96,6 +98,17 @@ def read_time(text: str) -> Written | None:
     days, hours = (0, hours) if day else divmod(hours, 24)
     of_day_ns = time_of_day_ns(hours, minutes, seconds, decimals or "")
     return Written(day, days * 86_400 * NS + of_day_ns, offset_ns)
+
+
+def _respelt(text: str) -> str:
+    """In lower case, with the date first and colons only in the time of day."""
+    text = text.lower().removeprefix("'").removesuffix(" uhr")  # the mark keeps it text in Excel
+    if text[4:5] == "-" and text[13:14] == ":":  # ISO 8601, which most are
+        return text
+    text = _DAY_LAST.sub(r"\2 \1", _MARKED_DAY.sub(r"\1-\2-\3 ", text))
+    for form in (_COMPACT, _DIGITS, _DOTTED):
+        text = form.sub(r"\1 \2:\3:\4", text)
+    return text
 
 
 @lru_cache(maxsize=256)

@@ -36,7 +36,9 @@ def line_batches(path: Path, on_cut: Callable[[], None] | None = None) -> Iterat
     for whole in read_blocks(path, on_cut and note_cut):
         block = whole.rstrip(b"\0") if on_cut else whole
         if b"\0" in block or (is_cut and block) or block.startswith(OTHER_TABLES):
-            raise InputError(path, "is not a table of text", "Save or export it as CSV.")
+            is_zip = block.startswith(b"PK") and path.suffix.lower() == ".zip"
+            remedy = "Unpack it first." if is_zip else "Save or export it as CSV."
+            raise InputError(path, "is not a table of text", remedy)
         is_cut = len(block) < len(whole)
         data = rest + block
         # A carriage return at the very end may be half of a Windows line end.

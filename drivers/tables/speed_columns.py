@@ -18,7 +18,7 @@ SPEED_NAMES = (
     ),
 )
 
-_SPEED = {"speed", "velocity", "spd", "vel", "groundspeed", "gspeed", "vss"}
+_SPEED = {"speed", "velocity", "spd", "vel", "groundspeed", "gspeed", "vss", "sog"}
 _SPEED |= {"geschwindigkeit", "vitesse", "velocidad", "velocidade", "velocità", "snelheid"}
 _RECEIVER = {"gps", "gnss", "ground"}
 _BUS = {"obd", "obd2", "obdii", "vehicle", "can", "ecu", "vss"}
@@ -94,6 +94,10 @@ def find_speed(path: Path, columns: Sequence[Column], health: Health) -> Column 
         message = f"the speed is taken from {listed([chosen])}, and not from {listed(others)}"
         health.warn("column", f"{message}. {SET_COLUMN}")
     return chosen
+
+
+def speeds_from(columns: Sequence[Column], source: str) -> list[Column]:
+    return [c for c in columns if _rank(c) is not None and set(words(source)) <= _words(c)]
 
 
 def full_name(column: Column) -> str:

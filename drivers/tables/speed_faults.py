@@ -10,7 +10,7 @@ Mask = NDArray[np.bool_]
 
 _NOISE = 0.5  # in any unit, a speed near rest may read this far below zero
 _HIGH_MARKERS = (255, 327.67, 511, 655.35, 999, 999.9, 999.99, 9999, 32767, 65535, 99999)
-_LONGEST_HOLD_NS = 3 * NS
+_LONGEST_HOLD_NS = 10 * NS
 _LEAST_CHANGES = 8
 _SUDDEN_MPS, _SUDDEN_MPS2 = 4.0, 12.0  # a wheel sensor may read nothing at a walking pace
 _EARTH_RADIUS_M = 6_371_000.0
@@ -75,14 +75,16 @@ def rows_of_an_old_fix(values: Floats, latitude_deg: Floats, longitude_deg: Floa
     repeated = np.append(False, ~moved & ~changed & (values[1:] != 0))
     # Positions of few decimals repeat too, but only while the vehicle is slow.
     fast = np.abs(values) >= np.quantile(np.abs(values), 0.75)
-    return repeated & (is_from_fixes and repeated[fast].mean() > 0.3)
+    if is_from_fixes and repeated[fast].mean() > 0.3:
+        return repeated
+    return np.zeros(len(values), bool)
 
 
 def dropouts(times_ns: NDArray[np.int64], speeds_mps: Floats) -> Mask:
-    """Zeros that a logger writes while it has no speed. No vehicle stops and starts so suddenly."""
-    is_zero = speeds_mps == 0
+    """Zero or less, as a logger writes while it has no speed. No vehicle stops so suddenly."""
+    is_zero = speeds_mps <= 0
     reach_mps = _SUDDEN_MPS + _SUDDEN_MPS2 * np.diff(times_ns) / NS
-    is_sudden = np.append(np.abs(np.diff(speeds_mps)) > reach_mps, False)
+    is_sudden = np.append(np.abs(np.diff(speeds_mps)) > reach_mps, not is_zero.all())
     edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False))
     found = np.zeros(len(speeds_mps), bool)
     for first, end in edges.reshape(-1, 2):

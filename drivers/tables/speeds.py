@@ -38,6 +38,7 @@ _NOT_VALID = {"0", "0.0", "0,0", "false", "no", "invalid", "falsch"}
 _VALIDITY_NAMES = ("valid", "speed valid", "fix type", "gps fix")
 _START = re.compile(r'^\W*start[ _]?time\W+(\w.*?)[\s",;]*$', re.IGNORECASE | re.MULTILINE)
 _UNIT_TOLERANCE = 0.05  # a knot is 15 % more than a mile an hour
+_FASTEST_MPS = 400.0
 _RANGES = {
     "latitude_deg": (-90, 90),
     "longitude_deg": (-180, 360),
@@ -181,6 +182,7 @@ def read_speeds(path: Path, choices: Choices, health: Health) -> Speeds:
         leave_out(held, "rows_between_readings", "hold a speed that is only repeated")
     position = _at(positions, kept)
     unit = _unit(path, speed, choices.unit, times_ns[kept], values[kept], position, health)
+    _refuse_impossible(path, speed, unit, values[kept])
     dropped = speed_faults.dropouts(times_ns[kept], values[kept] * unit.factor)
     leave_out(dropped, "rows_without_fix", "jump to a speed of zero and back")
 
@@ -204,6 +206,13 @@ def _held(times_ns: NDArray[np.int64], values: Floats, position: dict[str, Float
         place = position["latitude_deg"], position["longitude_deg"]
         return speed_faults.rows_of_an_old_fix(values, *place)
     return held
+
+
+def _refuse_impossible(path: Path, speed: Column, unit: Unit, values: Floats) -> None:
+    usual = np.quantile(np.abs(values), 0.75)
+    if usual * unit.factor > _FASTEST_MPS:
+        cause = f"{full_name(speed)!r} reads {usual:,.0f} {unit.name}, which no vehicle does"
+        raise InputError(path, cause, f"Check its decimal mark and its unit. {SET_UNIT}.")
 
 
 def _check_time_steps(

@@ -1,6 +1,5 @@
 """A table's columns as arrays, whole or in blocks of rows."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -16,16 +15,13 @@ from drivers.tables.body import Body
 from drivers.tables.header import Column, Layout, find_layout
 from drivers.tables.lines import line_batches
 from drivers.tables.logger_lines import logger_lines
+from drivers.tables.split_times import joined_times
 from drivers.tables.times import Calendar, TimeReader
 from drivers.tables.values import ColumnCells
 from drivers.text import UNKNOWN, UNKNOWN_REMEDY
 
 LIMIT_ROWS = 10_000_000  # for a table read whole; blocks have no limit
 _HEAD_LINES = 200
-_DATE_NAMES = (
-    *("date", "utc date", "date utc", "gps date", "local date", "day"),
-    *("datum", "fecha", "data"),
-)
 
 
 @dataclass(frozen=True)
@@ -162,7 +158,7 @@ class Table:
     def head(self) -> dict[Column, list[str]]:
         """The cells of each named column in the first block of rows, less those that are empty.
 
-        A time of day comes with the date of its row, if the table has a column of dates.
+        A time that is spread over several columns comes whole.
         """
         if self._head is None:
             _, flat = next(self.body.blocks())
@@ -192,22 +188,8 @@ class Table:
         return TimeReader(column, self.calendar, self._health, all_cells)
 
     def _dated(self, column: Column, flat: list[str]) -> list[str]:
-        """A column's cells. Times of day are joined to the table's column of dates."""
-        text = flat[column.index :: len(self.columns)]
-        first = next((cell for cell in text if ":" in cell), "")
-        if (time := cells.time_or_none(first)) is None or time.day:
-            return text
-        for dates in (
-            each for name in _DATE_NAMES for each in self.columns if each.is_called(name)
-        ):
-            # A spreadsheet may add midnight to a date.
-            days = [
-                re.sub(r"[ T]0?0:00[0:.]*$", "", d) for d in flat[dates.index :: len(self.columns)]
-            ]
-            if cells.time_or_none(f"{next(filter(str.strip, days), '?')} 12:00"):
-                pairs = zip(days, text, strict=True)
-                return [f"{day} {cell}" if ":" in cell else cell for day, cell in pairs]
-        return text
+        width = len(self.columns)
+        return joined_times(column, self.columns, lambda each: flat[each.index :: width])
 
     def _decimal_mark(self, text: list[str], grouped: bool) -> str | None:
         """The column's own evidence comes first, then that of the table's other columns."""

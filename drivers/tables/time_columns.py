@@ -10,6 +10,7 @@ from drivers.errors import InputError
 from drivers.source import Health
 from drivers.tables import cells
 from drivers.tables.header import Column, key, words
+from drivers.tables.split_times import OF_WEEK_NAMES
 from drivers.tables.table import Table
 from drivers.tables.times import epoch_unit_ns, stated_unit_ns
 from drivers.utc import DAY_NS, EARLIEST_NS
@@ -17,10 +18,11 @@ from drivers.utc import DAY_NS, EARLIEST_NS
 # Best first: the time of a fix comes before the time at which a logger wrote it down.
 _STEMS = (
     *("utc", "t_fix_utc", "t_utc", "time_utc", "utc_time", "gnss_epoch", "gnss_time", "gps_time"),
-    *("unix_time", "timestamp", "epoch", "datetime", "time", "t", "time_of_day"),
+    *OF_WEEK_NAMES,
+    *("unix_time", "posix", "timestamp", "epoch", "datetime", "time", "t", "time_of_day"),
     *("zeitstempel", "zeit", "uhrzeit", "heure", "temps", "hora", "tiempo", "ora", "tijd"),
     *("local_time", "device_time", "t_logger", "elapsed_time", "elapsed", "seconds", "second"),
-    "x-axis",  # Keysight's oscilloscopes
+    *("sec", "x-axis", "x_value"),  # the last two are Keysight's and LabVIEW's
 )
 TIME_NAMES = tuple(stem + unit for stem in _STEMS for unit in ("", "_s", "_ms", "_us", "_ns"))
 _RANKS = {key(name): rank for rank, name in enumerate(TIME_NAMES)}

@@ -64,6 +64,11 @@ def epoch_unit_ns(count: float) -> int:
     return next((unit for unit in (10**6, 10**3, 1) if EARLIEST_NS < count * unit < END_NS), NS)
 
 
+def is_digits_of_a_date(text: str) -> bool:
+    """Like 20250601120000. As a count from 1970 it would be no date in any unit."""
+    return bool(re.fullmatch(r"20\d{12}(?:[.,]\d+)?", text))
+
+
 class TimeReader:
     """Reads one column from its top. `all_cells` goes through the column anew, to look ahead."""
 
@@ -99,7 +104,7 @@ class TimeReader:
         text = cells.tidy(cell)
         if self._is_packed and (packed := _PACKED.fullmatch(text)):
             text = "{}:{}:{}.{}".format(*packed.groups("0"))
-        if not cells.is_number(text):
+        if not cells.is_number(text) or (self._unit_ns is None and is_digits_of_a_date(text)):
             return self._from_text(cells.written_time(text), text)
         self._unit_ns = self._unit_ns or epoch_unit_ns(float(cells.plain(text, mark)))
         time_ns = cells.nanoseconds(text, mark, self._unit_ns)

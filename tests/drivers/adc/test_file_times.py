@@ -79,6 +79,7 @@ def test_a_tdms_count_that_is_damaged_is_refused_at_once(tmp_path, offset):
         ("time_us", np.arange(200) * 200, None, 0),
         ("Time (ms)", np.arange(200) / 5, None, 0),
         ("t", np.arange(200) / 5, np.bytes_("milliseconds"), 0),
+        ("t", np.arange(200) / 5, "ms since 2025-06-01 12:00:00", NOON_NS),
         ("timestamp", NOON_NS // 1000 + np.arange(200) * 200, None, NOON_NS),
         ("utc_ns", np.uint64(NOON_NS + 1 + np.arange(200) * 200_000), None, NOON_NS + 1),
     ],
@@ -91,6 +92,15 @@ def test_hdf5_times_in_any_unit(tmp_path, name, times, unit, start_ns):
     samples, blocks, _ = read(tmp_path / "a")
     assert np.array_equal(samples, SAMPLES)
     assert (blocks[0].rate_hz, blocks[0].utc_ns) == (5000, start_ns)
+
+
+def test_milliseconds_that_name_no_unit_are_questioned(tmp_path):
+    with h5py.File(tmp_path / "a", "w") as file:
+        file["s1"], file["s2"], file["time"] = *SAMPLES.T, np.arange(200) / 5
+    assert "only 5 scans a second" in read(tmp_path / "a")[2].warnings["rate"]
+    with h5py.File(tmp_path / "a", "a") as file:
+        file.attrs["time_unit"] = "ms"
+    assert read(tmp_path / "a")[1][0].rate_hz == 5000
 
 
 @pytest.mark.parametrize(("rest", "clipped"), [(128, 2), (0, 1)])
@@ -173,8 +183,10 @@ def test_lvm_pauses_and_late_channels(tmp_path):
         ("Model,MSO2014\nSample Interval,0.0001\nLabel,,\n\nTIME,CH1,CH2", "{s:e},{a},{b}"),
         ("Record Length,Analog:200\nSource,CH1,CH2\nSecond,Value,Value", "{s:e},{a},{b}"),
         ("Time,Channel A,Channel B\n(ms),(V),(V)\n", "{ms:.4f},{a},{b}"),
+        ("CH1V,CH2V,t0 =-5.000000e-03, tInc = 1.000000e-04,", "{a},{b},,"),
+        ("Sample,Time (s),CH1,CH2", "{k},{s:e},{a},{b}"),
     ],
-    ids=["Rigol", "older Rigol", "Keysight", "Tektronix", "Siglent", "PicoScope"],
+    ids=["Rigol", "older Rigol", "Keysight", "Tektronix", "Siglent", "PicoScope", "tInc", "rows"],
 )
 def test_an_oscilloscopes_table_needs_no_settings(tmp_path, header, row):
     rows = [

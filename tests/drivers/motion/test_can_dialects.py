@@ -35,6 +35,9 @@ def lines(form):
         HEADER.format("14:00:00") + lines("0.{k} CANFD 1 Rx Short 0 0 2 2 0{n} 00 0 0"),
         HEADER.format("13:20:07") + lines("50400.{k} 1 123 Rx d 2 0{n} 00"),
         HEADER.format("00:00:00") + lines("50400.{k} 1 123 Rx d 2 0{n} 00"),
+        "date Sun Jun 1 09:30:00 2025\nbase hex  no internal events logged\n"
+        + lines("50400.{k} 1 123 Rx d 2 0{n} 00"),
+        lines(f" ({NOON_S}.{{k}}) \x1b[31m can0 \x1b[0m 123  [2]  0{{n}} 00"),
         lines(" (2025-06-01 14:00:00.{k}00000)  can0  RX - -  123   [2]  0{n} 00   '..'"),
         lines(f" ({NOON_S}.{{k}})  vcan0  TX B E  123  [02]  0{{n}} 00"),
         lines(f"({NOON_S},{{k}}00000) can0 123#0{{n}}00"),

@@ -40,6 +40,8 @@ def export(path, header, row):
             unix=START_S + t,
             ms=round((START_S + t) * 1000),
             clock=f"00:{t:06.3f}",
+            of_week=43_218 + t,
+            thousandths=round(t % 1 * 1000),
             mps=v,
             kmh=v * 3.6,
             mph=v / 0.44704,
@@ -90,6 +92,15 @@ EXPORTS = {
         "{ms}000000,{t},0.5,-1,{mps},11.5,{lat}",
     ),
     "a spreadsheet": ("Datum;Zeit (MESZ);Geschwindigkeit [km/h]", "01.06.2025;14:{clock};{kmh}"),
+    "GPS week": ("GPS Week,GPS TOW (s),SOG (m/s)", "2369,{of_week},{mps}"),
+    "a column a part": (
+        "Year,Month,Day,Hour,Minute,Second,Speed (km/h)",
+        "2025,6,1,12,0,{t},{kmh}",
+    ),
+    "thousandths apart": (
+        "UTC DATE,UTC TIME,MS,Speed (km/h)",
+        "2025/06/01,12:{clock:.5},{thousandths},{kmh}",
+    ),
     "a script": ("elapsed,timestamp,v_kmh", "{t},{ms},{kmh}"),
 }
 
@@ -178,6 +189,11 @@ def test_a_log_that_lost_its_end_keeps_its_whole_rows(tmp_path, ending):
     assert speeds.speeds_mps == pytest.approx(SPEEDS_MPS[: len(speeds.utc_ns)])
 
 
+def test_a_speed_that_no_vehicle_has_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no vehicle does"):
+        read(export(tmp_path / "a.csv", "utc,speed_mps", "{unix},{mps:.0f}12"))
+
+
 def test_a_loggers_remarks_are_left_out_and_reported(tmp_path):
     lines = export(path := tmp_path / "a.csv", "utc,speed_mps", "{unix},{mps}").read_text().split()
     path.write_text("\n".join([*lines[:20], "Lap 2,", *lines[20:], "End of log"]))
@@ -187,7 +203,7 @@ def test_a_loggers_remarks_are_left_out_and_reported(tmp_path):
 
 
 def test_zeros_for_a_lost_fix_are_told_from_a_stop():
-    speeds_mps = np.array([20, 20, 0, 0, 20, 15, 10, 5, 0, 0, 3, 0, 3])
+    speeds_mps = np.array([20, 20, 0, -0.28, 20, 15, 10, 5, 0, 0, 3, 0, 3])
     assert np.flatnonzero(dropouts(np.arange(13) * 10**9 // 2, speeds_mps)).tolist() == [2, 3]
 
 
