@@ -14,6 +14,7 @@ from calibration.uncertainty.budget import quantity
 from daq.cli.options import JsonFlag, finite
 from daq.figures import show
 from daq.instruments.integrator.calibration_file import SixPositionTable
+from daq.instruments.integrator.plausibility import check_positions
 from daq.instruments.integrator.position_table import read_positions, unit_by_size
 from daq.instruments.integrator.saving import save
 from daq.replay.paths import Holds, holds
@@ -68,6 +69,7 @@ def command(
         )
         raise InputError(table, str(error), remedy) from error
     sensor, notes = fit.sensor, list(found.notes)
+    check_positions(table, sensor.matrix, found.axes, found.unit)
     if (np.diag(sensor.matrix) < np.abs(sensor.matrix).max(axis=1)).any():
         notes.append("the labels do not follow the sensor's own axes, so the matrix turns them")
     raw_unit = found.unit or unit_by_size(sensor.matrix)

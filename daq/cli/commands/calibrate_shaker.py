@@ -10,9 +10,10 @@ from calibration.inertial.shaker import fit_linearity
 from daq.cli.options import JsonFlag, finite
 from daq.figures import show
 from daq.instruments.integrator.calibration_file import ShakerTable
+from daq.instruments.integrator.plausibility import check_shaker
 from daq.instruments.integrator.saving import save
-from daq.instruments.integrator.shaker_table import read_runs
-from daq.terminal.output import out, print_json, print_table
+from daq.instruments.integrator.shaker_table import read_runs, read_units
+from daq.terminal.output import out, print_json, print_table, warn
 from drivers.errors import InputError
 
 
@@ -45,6 +46,8 @@ def command(
         line = fit_linearity(references, readings, full_scale)
     except DataError as error:
         raise InputError(table, str(error), "Record runs that span the range in use.") from error
+    largest_mps2 = max(reference.amplitude for reference in references)
+    check_shaker(table, line, largest_mps2, read_units(table, column))
     if line.nonlinearity.value > 0.2:
         cause = f"the amplitudes miss a line by {100 * line.nonlinearity.value:.0f} % of full scale"
         raise InputError(table, cause, "Check the reference's column, and --full-scale.")
@@ -54,6 +57,11 @@ def command(
         full_scale_mps2=line.full_scale_mps2,
     )
     saved = save(result, file, table)
+    if line.full_scale_mps2 > 2 * largest_mps2:
+        warn(
+            f"the runs reach only {largest_mps2 / line.full_scale_mps2:.0%} of --full-scale, so "
+            "the nonlinearity over all of it may be much larger."
+        )
     runs = list(zip(names, references, readings, line.residuals, strict=True))
     if as_json:
         keys = ("run", "frequency_hz", "reference_mps2", "amplitude", "u_amplitude", "residual")

@@ -56,6 +56,10 @@ def read_positions(path: Path, columns: str | None, unit: str | None) -> Positio
     given = [name.strip() for name in columns.split(",")] if columns else []
     table = open_table(path, [*given, *_USUAL, *_LABEL_NAMES])
     x, y, z = found = _axes(table, given)
+    units = {stated_unit(unit, column) for column in found} - {None}
+    if len(units) > 1:
+        cause = f"the columns {x.name!r}, {y.name!r} and {z.name!r} are in different units"
+        raise InputError(path, cause, "Convert them to one, or correct the header.")
     label = table.find(*_LABEL_NAMES)
     names, labels = [column.name for column in found], [label.name] if label else []
     rows = table.read(names, labels, may_be_empty=labels)
@@ -74,7 +78,7 @@ def read_positions(path: Path, columns: str | None, unit: str | None) -> Positio
             notes.append(
                 f"{still.set_aside} still periods were not square to an axis, and are left out"
             )
-    return Positions(samples, (x.name, y.name, z.name), stated_unit(unit, x), notes)
+    return Positions(samples, (x.name, y.name, z.name), next(iter(units), None), notes)
 
 
 def _axes(table: Table, given: list[str]) -> list[Column]:

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from calibration.errors import DataError
 from calibration.inertial.shaker import Harmonic, fit_harmonic
-from daq.instruments.integrator.position_table import TIME_NAMES
+from daq.instruments.integrator.position_table import TIME_NAMES, stated_unit
 from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
-from drivers.tables import Column, open_table
-from drivers.units import COUNTS, find_unit, unit_in_name
+from drivers.tables import Column, Table, open_table
+from drivers.units import COUNTS, Unit, find_unit, unit_in_name
 
 _MEASURED = ("measured", "acceleration", "acc_x", "ax", "x", "value")
 _FREQUENCY = ("frequency_hz", "frequency")
@@ -21,11 +22,33 @@ _WAVEFORM = ("reference", "reference_mps2", "reference_g")
 _STROKE = ("displacement", "displacement_m", "displacement_mm")
 
 
+@dataclass(frozen=True)
+class Units:
+    """What a table's header says of them."""
+
+    measured: Unit | None
+    reference_named: bool
+    stroke: bool  # the reference is a displacement
+
+
+def read_units(path: Path, column: str | None) -> Units:
+    _, sensor, reference = _open(path, column)
+    named = bool(reference.unit) or reference.name.endswith(("_m", "_mm", "_g", "_mps2"))
+    # Any other unit, such as mV, says as much as counts: that the scale is not known.
+    measured = stated_unit(None, sensor) or (COUNTS if sensor.unit else None)
+    return Units(measured, named, any(map(reference.is_called, _STROKE)))
+
+
+def _open(path: Path, column: str | None) -> tuple[Table, Column, Column]:
+    """The table, the sensor's column and the reference's."""
+    names = (column,) if column else _MEASURED
+    table = open_table(path, (*names, *TIME_NAMES, "run", *_FREQUENCY))
+    return table, table.require(*names), table.require(*_AMPLITUDE, *_STROKE, *_WAVEFORM)
+
+
 def read_runs(path: Path, column: str | None) -> Iterator[tuple[str, Harmonic, Harmonic]]:
-    measured_names = (column,) if column else _MEASURED
-    table = open_table(path, (*measured_names, *TIME_NAMES, "run", *_FREQUENCY))
-    time, measured = table.require(*TIME_NAMES).name, table.require(*measured_names).name
-    reference = table.require(*_AMPLITUDE, *_STROKE, *_WAVEFORM)
+    table, sensor, reference = _open(path, column)
+    time, measured = table.require(*TIME_NAMES).name, sensor.name
     run, frequency = table.find("run"), table.find(*_FREQUENCY)
     waveform, stroke = (any(map(reference.is_called, names)) for names in (_WAVEFORM, _STROKE))
     numbers = [measured, reference.name, *([frequency.name] if frequency else [])]
@@ -40,7 +63,7 @@ def read_runs(path: Path, column: str | None) -> Iterator[tuple[str, Harmonic, H
     )
     # A run ends where its name, frequency or amplitude changes, or its time starts again.
     keys = [np.array(values) for values in rows.labels.values()]
-    keys += [rows.numbers[name] for name in numbers[1 + waveform :]]
+    keys += [rows.numbers[name] for name in numbers[2 if waveform else 1 :]]
     ends = np.logical_or.reduce([np.diff(times_ns) < 0, *(key[1:] != key[:-1] for key in keys)])
     for number, part in enumerate(np.split(np.arange(len(rows)), np.flatnonzero(ends) + 1), 1):
         first = int(part[0])
