@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -24,6 +24,9 @@ class Curve:
     speed_mps: Floats
     common: Mapping[str, Floats]
     reference_mps: Floats | None = None
+    error_common: Mapping[str, Floats] | None = None  # the same for the speed less the reference
+    dof: Mapping[str, float] = field(default_factory=dict)  # of common terms, where finite
+    assumed: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Point:
     speed: Evaluation
     sd_mps: float  # between single runs
     reference_mps: float | None
+    error: Evaluation | None = None  # of the speed less the reference
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,18 @@ class Average:
     points: tuple[Point, ...]
 
 
-def average_runs(curves: Sequence[Curve]) -> Average:
-    """The mean for as long as every run lasts. Scatter stands in for what is new in each run."""
+def average_runs(curves: Sequence[Curve], aligned: bool = True) -> Average:
+    """The mean for as long as every run lasts. Scatter stands in for what is new in each run.
+
+    Runs that are not of the same manoeuvre have nothing by which to be `aligned`.
+    """
     if len(curves) < 2:
         raise DataError(f"an average needs 2 runs or more, and there are {len(curves)}")
-    shifts = _align(curves)
+    shifts = _align(curves) if aligned else [0.0] * len(curves)
     end_s = min(curve.elapsed_s[-1] - shift for curve, shift in zip(curves, shifts, strict=True))
     grid = np.arange(max(math.floor(end_s / _GRID_S + 1e-6), 0) + 1) * _GRID_S
+    dofs = {name: dof for curve in curves for name, dof in curve.dof.items()}
+    assumed = {name for curve in curves for name in curve.assumed}
 
     def on_grid(series: Sequence[Floats | None]) -> Floats:
         return np.array(
@@ -57,23 +66,40 @@ def average_runs(curves: Sequence[Curve]) -> Average:
             ]
         )
 
+    def means(values: Floats, commons: Sequence[Mapping[str, Floats]]) -> list[Evaluation]:
+        names = dict.fromkeys(name for common in commons for name in common)
+        sizes = {
+            name: on_grid([common.get(name) for common in commons]).sum(axis=0) / len(curves)
+            for name in names
+        }
+        found = []
+        for index, column in enumerate(values.T):
+            terms = [
+                Term(name, u[index], 1.0, "m/s", dofs.get(name, math.inf), assumed=name in assumed)
+                for name, u in sizes.items()
+            ]
+            factor, dof = len(curves) ** -0.5, len(curves) - 1
+            terms.append(Term("scatter of runs", column.std(ddof=1), factor, "m/s", dof, PER_RUN))
+            found.append(combine(column.mean(), "m/s", terms))
+        return found
+
     speeds = on_grid([curve.speed_mps for curve in curves])
     references = on_grid([curve.reference_mps for curve in curves])
-    reference = references.mean(axis=0) if len(references) == len(curves) else None
-    names = dict.fromkeys(name for curve in curves for name in curve.common)
-    common = {
-        name: on_grid([curve.common.get(name) for curve in curves]).sum(axis=0) / len(curves)
-        for name in names
-    }
-    points = []
-    for index, elapsed_s in enumerate(grid.tolist()):
-        sd = float(speeds[:, index].std(ddof=1))
-        terms = [Term(name, float(u[index]), 1.0, "m/s") for name, u in common.items()]
-        factor, dof = len(curves) ** -0.5, len(curves) - 1
-        terms.append(Term("scatter of runs", sd, factor, "m/s", dof, PER_RUN))
-        mean = combine(float(speeds[:, index].mean()), "m/s", terms)
-        wanted = None if reference is None else float(reference[index])
-        points.append(Point(round(elapsed_s, 6), mean, sd, wanted))
+    compared = len(references) == len(curves)
+    error_commons = [curve.error_common for curve in curves if curve.error_common is not None]
+    errors = None
+    if compared and len(error_commons) == len(curves):
+        errors = means(speeds - references, error_commons)
+    points = [
+        Point(
+            elapsed_s=round(float(grid[index]), 6),
+            speed=speed,
+            sd_mps=float(speeds[:, index].std(ddof=1)),
+            reference_mps=float(references[:, index].mean()) if compared else None,
+            error=errors[index] if errors else None,
+        )
+        for index, speed in enumerate(means(speeds, [curve.common for curve in curves]))
+    ]
     return Average(tuple(shifts), tuple(points))
 
 

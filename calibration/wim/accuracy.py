@@ -68,6 +68,7 @@ class Accuracy:
     exceedance: float | None  # the share of errors beyond the allowed one
     slavik: Simulated
     cases: int | None = None  # what the `n` errors count as
+    sd_of_traffic: float | None = None  # that the intervals use
     sd_assumed: bool = False  # the intervals rest on `ASSUMED_SD`
     delta_95_interval: tuple[float, float] | None = None  # holds the traffic's, at 95 %
 
@@ -156,6 +157,7 @@ def assess(
         exceedance=beyond(errors),
         slavik=Simulated(delta_95(population), beyond(population)),
         cases=traffic.cases,
+        sd_of_traffic=traffic.sd,
         sd_assumed=traffic.assumed,
         delta_95_interval=(min(least, quantile), max(most, quantile)),
     )

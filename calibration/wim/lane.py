@@ -154,7 +154,10 @@ class Lane:
         return vehicles + self._unmatched(min(settled_s - 2 * _STRAYS_APART_S, coming_s))
 
     def _enters(self, track: Track) -> float:
-        return track.time_at(self._ends_m[track.pace < 0])
+        return track.time_at(self._entrance_m(track.pace))
+
+    def _entrance_m(self, direction: float) -> float:
+        return max(self._ends_m) if direction < 0 else min(self._ends_m)
 
     def _opens(self, track: Track) -> float:
         """From this time on, a pulse could be of an axle ahead of this one."""
@@ -198,7 +201,7 @@ class Lane:
         if motion is None:
             return Vehicle(tracks[0].pulses[0].time_s, ("unmatched_pulses",))
         first_s = tracks[0].pulses[0].time_s
-        time_s = first_s - abs(tracks[0].positions_m[0] - self._ends_m[motion.sign < 0]) / max(
+        time_s = first_s - abs(tracks[0].positions_m[0] - self._entrance_m(motion.sign)) / max(
             motion.speed_at(first_s), motion.speed.value / 2
         )
         loops = self._loops_that_saw(tracks)

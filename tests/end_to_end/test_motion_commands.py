@@ -156,7 +156,10 @@ def test_the_rav4_starts_in_motion_from_its_wheels(offline, shared, tmp_path):
         'reference = "wheels"\nstart_in_motion = true\nmax_duration_s = 5',
     )
     path.write_text(path.read_text().replace('time = "t"', 'time = "t_utc_s"'))
-    ends = [run[-1]["error"] for run in runs_of(offline.lines("replay", path, "--json"))[:10]]
+    lasts = [run[-1] for run in runs_of(offline.lines("replay", path, "--json"))[:10]]
+    ends = [last["error"] for last in lasts]
+    contributions = [line["contribution"] for line in lasts[0]["error_budget"]]
+    assert math.hypot(*contributions) == pytest.approx(ends[0]["u"])
     # Over all starts it is 0.17 m/s (test_real_drive), and that of ten scatters by a fifth.
     assert np.sqrt(np.mean([error["value"] ** 2 for error in ends])) < 0.25
     assert sum(abs(error["value"]) <= error["U"] for error in ends) >= 9
@@ -194,6 +197,7 @@ def test_the_papers_experiment(offline, tmp_path):
         assert top["reference_mps"] == pytest.approx(0.96, abs=0.01)
         for point in top, end:
             assert abs(point["speed"]["value"] - point["reference_mps"]) <= point["speed"]["U"]
+            assert abs(point["error"]["value"]) <= point["error"]["U"] < 0.1
     assert "12 runs, aligned" in (tmp_path / "runs.svg").read_text()
 
 

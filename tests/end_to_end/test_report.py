@@ -207,6 +207,16 @@ def test_an_accelerometers_runs(accelerometer):
     assert marks(accelerometer) == ["SIMULATED", "ASSUMED BUDGET", "UNTRACEABLE", *LOST, *UNSIGNED]
 
 
+def test_an_accelerometers_error_has_a_budget_and_its_runs_a_mean(report, tmp_path):
+    recording = recorded.record(recorded.launch(tmp_path, "max_duration_s = 1.2"))
+    forms = report(recording)
+    assert forms.say("Of the error at that instant") and forms.say("Longest run")
+    assert forms.say("Mean of the runs from rest") and forms.say("budget of the mean error")
+    after_s, (speed, expanded) = forms.quantities("After")[1][0], forms.quantities("Mean speed")[1]
+    assert after_s == 1 and abs(speed - 2 * 3.6) < min(expanded, 0.5)
+    assert all(abs(error) < expanded for error, expanded in forms.quantities("Mean error"))
+
+
 def test_an_accelerometers_calibration_is_shown(report, tmp_path):
     station = recorded.launch(tmp_path, 'calibration = "sensor.toml"\n')
     (tmp_path / "sensor.toml").write_text(
@@ -228,7 +238,8 @@ def test_a_sites_accuracy_is_that_of_assess(site, road):
     assert abs(bias - 100 * recorded.LANE_ERROR) < expanded < 2
     for name, key in ("δ 0.95", "delta_95"), ("Expanded limit", "expanded_max"):
         assert site.quantities(name)[0][0] == round(100 * assessed[key], 2)
-    assert site.say("no vehicle passed within 5 s") and site.say("static weights, taken as exact")
+    assert site.say("no vehicle passed within 5 s") and site.say("static weights (ASSUMED)")
+    assert site.say(f"COST 323 class, plan {assessed['plan']} {assessed['cost_323_class']}")
 
 
 def test_a_site_without_static_weights_claims_no_accuracy(report, road):

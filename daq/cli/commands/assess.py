@@ -6,15 +6,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from calibration.wim.accuracy import QuantileRule, assess, reliability
+from calibration.wim.accuracy import QuantileRule, reliability
 from calibration.wim.cases import Cases
 from calibration.wim.specifications import (
-    ASTM_TOLERANCE,
     AstmType,
     Criterion,
     Environment,
     Plan,
-    cost_323,
     plan_of,
 )
 from daq.cli.lane_options import (
@@ -26,7 +24,14 @@ from daq.cli.lane_options import (
 )
 from daq.cli.options import FAILED_CHECK, JsonFlag, finite
 from daq.config.located import located
-from daq.instruments.wim_lane.assessment import Assessed, cautions, print_report, worst_class
+from daq.instruments.wim_lane.assessment import (
+    Assessed,
+    Rules,
+    assess_samples,
+    cautions,
+    print_report,
+    worst_class,
+)
 from daq.instruments.wim_lane.samples import check_weighings, sample_in_table
 from daq.instruments.wim_lane.weighings import Sample, samples_of
 from daq.terminal.output import err, print_json, warn
@@ -90,17 +95,9 @@ def command(
     cases = next(iter(samples.values())).cases
     plan, u_static = plan or plan_of(cases), (static_u_percent or 0.0) / 100
 
-    found: dict[Criterion, Assessed] = {}
-    for name, sample in samples.items():
-        if found and len(sample.errors) < 2:
-            continue
-        allowed = ASTM_TOLERANCE[astm_type][name]
-        with located(static or path):
-            accuracy = assess(
-                sample.errors, allowed, quantile_rule, expansion, sample.cases, u_static
-            )
-        cost = cost_323(accuracy.n, accuracy.bias, accuracy.sd, name, plan, environment, initial)
-        found[name] = Assessed(sample.errors, accuracy, cost)
+    rules = Rules(plan, u_static, environment, initial, astm_type, quantile_rule, expansion)
+    with located(static or path):
+        found = assess_samples(samples, rules)
 
     if plot:
         from daq.instruments.wim_lane.plots import draw_reliability

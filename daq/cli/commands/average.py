@@ -63,6 +63,8 @@ def command(
             "sd_mps": point.sd_mps,
             "reference_mps": point.reference_mps,
             "budget": point.speed.budget,
+            "error": point.error.quantity if point.error else None,
+            "error_budget": point.error.budget if point.error else (),
         }
         for point in average.points
     ]
@@ -87,9 +89,7 @@ def _print(numbers: list[int], average: Average) -> None:
                 f"{point.elapsed_s:.2f}",
                 show(point.speed.quantity, KMH_PER_MPS, ""),
                 f"{point.sd_mps * KMH_PER_MPS:.3f}",
-                ""
-                if point.reference_mps is None
-                else f"{(point.speed.quantity.value - point.reference_mps) * KMH_PER_MPS:+.3f}",
+                show(point.error.quantity, KMH_PER_MPS, "", "+") if point.error else "",
             )
             for point in shown
         ),

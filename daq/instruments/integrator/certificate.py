@@ -26,8 +26,10 @@ from daq.certificate.evidence import (
 from daq.certificate.model import Block, Cell, Heading, Paragraph, Section, Table
 from daq.config.certificate import Item
 from daq.figures import KMH_PER_MPS
+from daq.instruments.integrator.certificate_mean import MeanOfRuns
 from daq.instruments.integrator.certificate_sensor import calibration_section
 from daq.instruments.integrator.results import Velocity
+from daq.instruments.integrator.runs import Run
 from daq.instruments.integrator.settings import IntegratorSettings
 from drivers.records import Message
 
@@ -39,6 +41,26 @@ _METHODS = {
     "published": "The sensor's readings are integrated to a speed by Dabek's published method. It "
     "treats the errors of successive samples as independent, which understates the uncertainty.",
 }
+_LABELS = {
+    "accelerometer": "Source of the accelerations",
+    "reference": "Source of the reference speed",
+    "max_gap_s": "Longest gap between samples",
+    "max_duration_s": "Longest run",
+    "standstill_s": "Standstill before a run",
+    "standstill_vibration_mps2": "Most vibration at standstill",
+    "start_in_motion": "Runs may start in motion",
+    "tilt_window_s": "Time in which such a start finds its tilt",
+    "grade_change_deg": "Change of the road's grade in 100 m",
+    "squat_deg_per_g": "Pitch of the body under acceleration",
+    "body_pitch_deg": "Other change of pitch",
+    "bias_drift_mps2": "Drift of the bias in one second",
+    "gyro_drift_dps": "Drift of the gyro in one second",
+    "sensor_height_m": "Sensor above the pitch axis",
+    "sensor_ahead_m": "Sensor ahead of the rear axle",
+    "sensor_aside_m": "Sensor beside the centre line",
+    "slip_deg_per_g": "Side slip in a turn",
+}
+_AVERAGED_S = 30.0  # of each run; this bounds the memory
 
 
 @dataclass
@@ -51,6 +73,7 @@ class _Run:
     agreeing: int = 0
     # For each result: time, speed, its U, reference, error and its U.
     curve: "array[float]" = field(default_factory=lambda: array("d"))
+    numbers: Run = field(default_factory=Run)  # for the mean of runs
 
     def add(self, result: Velocity) -> None:
         speed, error = result.speed, result.error
@@ -58,6 +81,8 @@ class _Run:
             self.fault = self.fault or result.reason or "marked invalid"
             return
         self.elapsed_s = result.elapsed_s
+        if result.elapsed_s <= _AVERAGED_S:
+            self.numbers.add(result)
         self.telling = max(self.telling or result, result, key=_rank)
         self.curve.extend((result.elapsed_s, speed.value, speed.U))
         if error and result.reference_mps is not None:
@@ -86,6 +111,7 @@ class Accelerometer:
         self._runs = self._compared = self._agreeing = 0
         self._excluded = Exclusions()
         self._assumed: set[str] = set()
+        self._from_rest, self._moving = MeanOfRuns(from_rest=True), MeanOfRuns(from_rest=False)
 
     def begin(self) -> None:
         self._close()
@@ -114,21 +140,16 @@ class Accelerometer:
             headline.append((f"Speed {telling.elapsed_s:.1f} s into one run", kmh(telling.speed)))
             if telling.error:
                 headline.append(("Error at that speed", kmh(telling.error, "+")))
-            sections += [Section("Results", self._results(run)), _budget(telling)]
+            sections.append(Section("Results", self._results(run)))
+            sections += [*self._from_rest.sections(), *self._moving.sections(), _budget(telling)]
         else:
             sections.append(Section("Results", [Paragraph("The recording has no valid run.")]))
         file = settings.calibrated.file if settings.calibrated else None
         sections += [
             calibration_section(file),
             self._excluded.section("Excluded runs"),
-            settings_section(settings, ("calibration", "calibrated")),
+            settings_section(settings, ("calibration", "calibrated", "method"), _LABELS),
         ]
-        if self._compared:  # these are in the error's uncertainty, and not in the speed's budget
-            limits = {
-                "reference scale": settings.reference_scale_percent,
-                "reference timing": settings.reference_timing_s,
-            }
-            self._assumed |= {name for name, given in limits.items() if given is None}
         compared, assumed = bool(self._compared), sorted(self._assumed)
         return [Findings("Accelerometer", method, headline, sections, compared, assumed)]
 
@@ -143,13 +164,15 @@ class Accelerometer:
         self._runs += 1
         self._compared += run.compared
         self._agreeing += run.agreeing
-        self._assumed |= assumed_in(telling.budget)
+        self._assumed |= assumed_in((*telling.budget, *telling.error_budget))
         if not self._shown or _rank(telling) > _rank(self._shown[1]):
             self._shown = run, telling
         if self._runs <= LISTED:
+            moving = _MOVING in telling.flags
+            (self._moving if moving else self._from_rest).add(run.numbers.curve())
             self._rows.append(
                 [
-                    moment(run.start_ns) + " (moving)" * (_MOVING in telling.flags),
+                    moment(run.start_ns) + (" (moving)" if moving else ""),
                     fixed(run.elapsed_s, "s", 1),
                     fixed(telling.elapsed_s, "s", 1),
                     kmh(telling.speed),
@@ -176,8 +199,8 @@ class Accelerometer:
             words("Start, UTC"),
             Heading("Length", "s"),
             Heading("Taken at", "s"),
-            Heading("Speed", "km/h"),
-            Heading("Error", "km/h"),
+            Heading("Speed", "km/h", role="measured"),
+            Heading("Error", "km/h", role="error"),
             Heading("Agreement", "%"),
         ]
         caption = f"The run of {moment(shown.start_ns)}, with its 95 % interval."
@@ -193,8 +216,13 @@ def _budget(telling: Velocity) -> Section:
         f"Of the speed {telling.elapsed_s:.1f} s into the run shown. "
         "A sensitivity is in km/h for each unit of its term."
     )
-    table = budget_table(telling.budget, "km/h", KMH_PER_MPS)
-    return Section("Uncertainty budget", [Paragraph(note), table])
+    blocks: list[Block] = [Paragraph(note), budget_table(telling.budget, "km/h", KMH_PER_MPS)]
+    if telling.error_budget:
+        blocks += [
+            Paragraph("Of the error at that instant, which also depends on the reference:"),
+            budget_table(telling.error_budget, "km/h", KMH_PER_MPS),
+        ]
+    return Section("Uncertainty budget", blocks)
 
 
 def _draw(run: _Run, figure: Figure) -> None:

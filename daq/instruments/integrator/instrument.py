@@ -154,7 +154,7 @@ class Integrator:
             difference = reading.speed_mps - reference_mps
             u_offset_s = max(block.u_stamp_s, self._reference.u_offset_s(block))
             clock = self._clock_terms(reading, block, u_offset_s)
-            error = combine(difference, "m/s", reading.error_terms + clock).quantity
+            error = combine(difference, "m/s", reading.error_terms + clock)
         flags = {
             "started_in_motion": reading.from_reference,
             "no_reference": self._settings.reference and not error,
@@ -168,9 +168,10 @@ class Integrator:
             index=last.index + 1 if last and last.run == reading.run else 0,
             elapsed_s=reading.elapsed_s,
             speed=speed.quantity,
-            error=error,
+            error=error.quantity if error else None,
             reference_mps=reference_mps,
             budget=speed.budget,
+            error_budget=error.budget if error else (),
         )
         return _invalid(result, *reading.faults) if reading.faults else result
 

@@ -13,7 +13,8 @@ _SHOWN, _SHOWN_EVERY = 30, 100  # at 20 results a second: after 1.5 s, and every
 
 class Velocity(Result, frozen=True, kw_only=True, tag="velocity"):
     """An integrated speed. `budget` is the speed's; `error` is the speed less the reference, with
-    the uncertainty of both, so that an error beyond its `U` is a disagreement."""
+    the uncertainty of both, so that an error beyond its `U` is a disagreement. `error_budget` is
+    not the sum of two budgets: what a start in motion took from the reference cancels in it."""
 
     UNIT_SUFFIXES: ClassVar[Mapping[str, str]] = dict.fromkeys(
         ("speed", "error", "contribution"), "_mps"
@@ -26,6 +27,7 @@ class Velocity(Result, frozen=True, kw_only=True, tag="velocity"):
     error: Quantity | None = None
     reference_mps: float | None = None
     budget: tuple[BudgetLine, ...] = ()
+    error_budget: tuple[BudgetLine, ...] = ()
 
     @property
     def named_ns(self) -> int:

@@ -11,9 +11,21 @@ from calibration.wim.accuracy import (
     LEAST_FOR_NORMALITY,
     SIGNIFICANCE,
     Accuracy,
+    QuantileRule,
+    assess,
 )
 from calibration.wim.cases import ASSUMED_SD, Cases
-from calibration.wim.specifications import ASTM_SHARE, Cost323, Criterion
+from calibration.wim.specifications import (
+    ASTM_SHARE,
+    ASTM_TOLERANCE,
+    AstmType,
+    Cost323,
+    Criterion,
+    Environment,
+    Plan,
+    cost_323,
+)
+from daq.instruments.wim_lane.weighings import Sample
 from daq.terminal.output import out, print_table
 
 TITLES = {
@@ -29,6 +41,41 @@ class Assessed:
     errors: NDArray[np.float64]
     accuracy: Accuracy
     cost_323: Cost323 | None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`u_static` is the relative uncertainty that all static weights share."""
+
+    plan: Plan
+    u_static: float = 0.0
+    environment: Environment = "I"
+    initial: bool = False
+    astm_type: AstmType = "I"
+    quantile_rule: QuantileRule = "inverted_cdf"
+    expansion: float = 2.0
+
+
+def assess_samples(samples: Mapping[Criterion, Sample], rules: Rules) -> dict[Criterion, Assessed]:
+    """A criterion after the first is left out if it has only one error."""
+    found: dict[Criterion, Assessed] = {}
+    for name, sample in samples.items():
+        if found and len(sample.errors) < 2:
+            continue
+        allowed = ASTM_TOLERANCE[rules.astm_type][name]
+        each = assess(
+            sample.errors,
+            allowed,
+            rules.quantile_rule,
+            rules.expansion,
+            sample.cases,
+            rules.u_static,
+        )
+        cost = cost_323(
+            each.n, each.bias, each.sd, name, rules.plan, rules.environment, rules.initial
+        )
+        found[name] = Assessed(sample.errors, each, cost)
+    return found
 
 
 def worst_class(found: Mapping[Criterion, Assessed]) -> str | None:

@@ -1,14 +1,10 @@
 """The part for a weigh-in-motion lane: its accuracy against static weights, or only its loads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from matplotlib.figure import Figure
 
-from calibration.arrays import Floats
-from calibration.uncertainty.budget import Evaluation, Term, combine
-from calibration.wim.accuracy import Accuracy, assess, relative_errors, reliability
-from calibration.wim.specifications import Criterion
 from daq import plots
 from daq.certificate.cells import budget_table, fixed, kmh, measured, moment, words
 from daq.certificate.evidence import (
@@ -19,11 +15,13 @@ from daq.certificate.evidence import (
     plotted,
     settings_section,
 )
-from daq.certificate.model import Block, Cell, Heading, Paragraph, Section, Table
+from daq.certificate.model import Cell, Heading, Paragraph, Section, Table
 from daq.config.certificate import Item
+from daq.instruments.wim_lane.certificate_accuracy import LaneAccuracy
+from daq.instruments.wim_lane.certificate_gains import calibration_section
 from daq.instruments.wim_lane.results import VehicleResult
 from daq.instruments.wim_lane.settings import WimLaneSettings
-from daq.instruments.wim_lane.weighings import StaticWeights, Weighing, by_criterion
+from daq.instruments.wim_lane.weighings import StaticWeights, Weighing
 from drivers.records import Message
 
 _METHOD = (
@@ -35,12 +33,26 @@ _COMPARED = (
     "static one, over the static one. The measures of accuracy are those of Burnos, Gajda and "
     "Sroka (Metrology and Measurement Systems 25(4), 2018)."
 )
-_MEANINGS = (
-    "95 % of the observed errors are no larger in size than δ 0.95. If errors are normal, the "
-    "tolerance limit holds 95 % of later ones; the expanded limit also allows for what is not "
-    "known of their mean and deviation. All hold for these vehicles at these speeds. No conformity "
-    "with a specification is stated."
-)
+_LABELS = {
+    "source": "Source of the signals",
+    "positions_m": "Positions along the lane",
+    "strip_width_m": "Width of a strip",
+    "kg_per_count": "Scale before calibration, in kg a count",
+    "droop_s": "Time constant of the amplifiers",
+    "max_spacing_m": "Longest spacing within a vehicle",
+    "group_spacing_m": "Longest spacing within a group of axles",
+    "min_speed_mps": "Lowest speed",
+    "position_accuracy_m": "Limit of error of a position",
+    "gain_accuracy": "Relative limit of error of the scale",
+    "gain_drift": "Relative limit of drift since the calibration",
+    "dynamic_load": "Relative dynamic load of an axle",
+    "temperature_c": "Temperature of the pavement",
+    "temperature_coefficient": "Relative change of sensitivity for each kelvin",
+    "temperature_swing_c": "Limit of the pavement's change of temperature",
+    "thermometer_accuracy_c": "Limit of error of the thermometers",
+    "celsius_per_count": "Degrees Celsius a count",
+    "celsius_at_zero": "Degrees Celsius at zero counts",
+}
 
 
 class WimSite:
@@ -78,17 +90,10 @@ class WimSite:
         assumed = set(self._assumed)
         if compared := len(self._weighings) > 1:
             method += _COMPARED
-            errors = self._errors()
-            found = {criterion: assess(each) for criterion, each in errors.items()}
-            gross = found["gross"]
-            headline += [
-                ("Pre-weighed passes", fixed(gross.n)),
-                ("Mean error of gross weight", _percent(_bias(gross, item))),
-                ("Expanded limit of one error", fixed(100 * gross.expanded_max, "%", 2)),
-            ]
-            if item.static_u_percent is None:
-                assumed.add("static weights, taken as exact")
-            sections = [self._accuracy(errors, found, item), self._passes(errors["gross"])]
+            accuracy = LaneAccuracy(self._weighings, item.static_u_percent)
+            headline += accuracy.headline()
+            assumed |= assumed_in(accuracy.bias("gross").budget)
+            sections = [accuracy.results(), accuracy.passes()]
         else:
             headline.append(("Accuracy", "not assessed: it needs passes of known static weight"))
             sections = [self._loads()]
@@ -104,63 +109,12 @@ class WimSite:
             rows: list[list[Cell]] = [list(text.split(": ", 1)) for text in self._left_out]
             table = Table([words("Row of the table"), words("Reason")], rows)
             sections.append(Section("Static weights not used", [table]))
-        sections.append(settings_section(self._settings, ("classes",)))
+        sections += [
+            calibration_section(self._settings.site().calibration),
+            settings_section(self._settings, ("classes", "calibration"), _LABELS),
+        ]
         title = "Weigh-in-motion lane"
         return [Findings(title, method, headline, sections, compared, sorted(assumed))]
-
-    def _errors(self) -> dict[Criterion, Floats]:
-        pairs = by_criterion(self._weighings)
-        return {c: relative_errors(*rows.T) for c, rows in pairs.items() if len(rows) > 1}
-
-    def _accuracy(
-        self, errors: Mapping[Criterion, Floats], found: Mapping[Criterion, Accuracy], item: Item
-    ) -> Section:
-        limits = ("Deviation", "δ 0.95", "Tolerance limit", "Expanded limit")
-        rows: list[list[Cell]] = []
-        notes = [_MEANINGS]
-        for criterion, each in found.items():
-            name = criterion.replace("_", " ")
-            sizes = each.sd, each.delta_95, each.tolerance_max, each.expanded_max
-            # A vehicle's axles err together, so they are not so many independent weighings.
-            passes = sum(criterion in by_criterion([w]) for w in self._weighings)
-            bias = _percent(_bias(each, item, passes)) if passes > 1 else "one vehicle only"
-            rows.append([name, fixed(each.n), bias, *(fixed(100 * x, "%", 2) for x in sizes)])
-            if each.normality and each.normality.rejected:
-                notes.append(f"The errors ({name}) are not normal, so trust δ 0.95 first.")
-        if found["gross"].normality is None:
-            notes.append("The passes are too few to test whether the errors are normal.")
-        headings = [words("Weight"), Heading("Count"), Heading("Mean error", "%")]
-        caption = "The errors of gross weight, and the share of errors beyond each size."
-        blocks: list[Block] = [
-            Table([*headings, *(Heading(label, "%") for label in limits)], rows),
-            Paragraph(" ".join(notes)),
-            plotted(caption, partial(_draw_errors, self._weighings, errors)),
-            Paragraph("The budget of the mean error of gross weight:"),
-            budget_table(_bias(found["gross"], item).budget, "%"),
-        ]
-        return Section("Results", blocks)
-
-    def _passes(self, errors: Floats) -> Section:
-        headings = [
-            words("Time, UTC"),
-            Heading("Axles"),
-            Heading("Speed", "km/h"),
-            Heading("Static", "kg"),
-            Heading("Measured", "kg"),
-            Heading("Error", "%"),
-        ]
-        rows = [
-            [
-                moment(each.vehicle.utc_ns),
-                fixed(len(each.vehicle.axles)),
-                kmh(each.vehicle.speed),
-                fixed(each.static_kg, "kg"),
-                measured(each.vehicle.gross, "kg"),
-                fixed(100 * error, "%", 1, "+"),
-            ]
-            for each, error in zip(self._weighings, errors, strict=True)
-        ]
-        return Section("Pre-weighed passes", [Table(headings, rows)])
 
     def _loads(self) -> Section:
         if not self._vehicles:
@@ -176,7 +130,7 @@ class WimSite:
             words("Class"),
             Heading("Axles"),
             Heading("Speed", "km/h"),
-            Heading("Gross weight", "kg"),
+            Heading("Gross weight", "kg", role="measured"),
             words("Notes"),
         ]
         rows = [
@@ -186,7 +140,7 @@ class WimSite:
                 fixed(len(each.axles)),
                 kmh(each.speed),
                 measured(each.gross, "kg"),
-                ", ".join([*each.flags, *["overloaded"] * bool(each.overloaded)]).replace("_", " "),
+                _notes(each),
             ]
             for each in self._vehicles
         ]
@@ -199,36 +153,9 @@ def _gross_kg(vehicle: VehicleResult) -> float:
     return vehicle.gross.value if vehicle.gross else 0.0
 
 
-def _bias(accuracy: Accuracy, item: Item, passes: int | None = None) -> Evaluation:
-    """In percent."""
-    passes = passes or accuracy.n
-    static_u = item.static_u_percent
-    terms = [
-        Term("scatter of passes", 100 * accuracy.sd, passes**-0.5, "%", passes - 1),
-        Term("static weights", static_u or 0.0, 1.0, "%", assumed=static_u is None),
-    ]
-    return combine(100 * accuracy.bias, "%", terms)
-
-
-def _percent(bias: Evaluation) -> Cell:
-    return measured(bias.quantity, "%", sign="+")
-
-
-def _draw_errors(
-    weighings: Sequence[Weighing], errors: Mapping[Criterion, Floats], figure: Figure
-) -> None:
-    left, right = figure.subplots(1, 2)
-    left.axhline(0, color=plots.GREY, linewidth=0.8)
-    static_kg = [each.static_kg for each in weighings]
-    left.plot(static_kg, 100 * errors["gross"], "o", color=plots.INK, markersize=3)
-    left.set(xlabel="static weight, kg", ylabel="error, %")
-    styles = zip((plots.INK, plots.ACCENT, plots.GREY, "k"), ("-", "--", "-.", ":"), strict=True)
-    for (criterion, each), (colour, line) in zip(errors.items(), styles, strict=False):
-        sizes, beyond = reliability(each)
-        steps, label = ([0, *100 * sizes], [100, *100 * beyond]), criterion.replace("_", " ")
-        right.step(*steps, line, where="post", color=colour, label=label)
-    right.axhline(5, color=plots.GREY, linewidth=0.8)
-    right.set(xlabel="size of the error, %", ylabel="share beyond it, %", xlim=(0, None))
+def _notes(vehicle: VehicleResult) -> str:
+    notes = [*vehicle.flags, "overloaded"] if vehicle.overloaded else vehicle.flags
+    return ", ".join(notes).replace("_", " ")
 
 
 def _draw_loads(vehicles: Sequence[VehicleResult], figure: Figure) -> None:

@@ -11,6 +11,7 @@ from daq.figures import show
 from daq.terminal.output import out, print_table
 
 _OUTLIER_SIGMAS = 6
+_LEAST_OUTLIER = 0.05
 _SIGMAS_PER_MEDIAN = 1.4826
 _STRIPS_APART = 2.0
 _USUAL_GAIN = 2.0
@@ -72,6 +73,9 @@ def doubts(fit: Fit) -> Iterator[str]:
         elif not 1 / _STRIPS_APART < gain / typical < _STRIPS_APART:
             yield f"strip {number} needs {gain / typical:.3g} times the usual gain: check the strip"
     off = np.abs(fit.errors - np.median(fit.errors))
-    limit = max(_OUTLIER_SIGMAS * _SIGMAS_PER_MEDIAN * np.median(off), 0.02)
+    limit = max(_OUTLIER_SIGMAS * _SIGMAS_PER_MEDIAN * np.median(off), _LEAST_OUTLIER)
     if wild := np.count_nonzero(off > limit):
-        yield f"{wild} passes lie far from the rest, by up to {off.max():.0%}: check their rows"
+        yield (
+            f"the errors of {wild} of the {len(off)} passes lie far from the rest, by up to "
+            f"{off.max():.0%}: check their static weights"
+        )

@@ -31,3 +31,18 @@ def test_scatter_falls_with_the_number_of_runs_and_common_terms_stay():
 def test_one_run_is_no_average():
     with pytest.raises(DataError, match="2 runs or more"):
         average_runs([curve(0)])
+
+
+def test_the_mean_error_has_its_own_terms_and_is_blind_to_how_the_runs_differ():
+    curves = []
+    for top_mps, offset_mps in (1, 0.1), (2, 0.2), (3, 0.3):
+        reference = top_mps * curve(0).speed_mps
+        shared = {"reference scale": np.full(len(TIMES_S), 0.05)}
+        assumed = frozenset(shared)
+        curves.append(
+            Curve(TIMES_S, reference + offset_mps, {}, reference, shared, assumed=assumed)
+        )
+    error = average_runs(curves, aligned=False).points[25].error
+    assert error.quantity.value == pytest.approx(0.2)
+    assert error.quantity.u == pytest.approx(np.hypot(0.05, 0.1 / np.sqrt(3)))
+    assert [line.assumed for line in error.budget] == [True, False]
