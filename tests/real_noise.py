@@ -64,11 +64,37 @@ def town_logs(data):
     return [((times_s * 1e9).round().astype(np.int64), speeds) for times_s, speeds in logs]
 
 
+def _table(path, time_column, speed_column, per_mps=1.0):
+    rows = np.genfromtxt(path, delimiter=",", names=True)
+    if "valid" in rows.dtype.names:
+        rows = rows[rows["valid"] > 0]
+    return (rows[time_column] * 1e9).round().astype(np.int64), rows[speed_column] / per_mps
+
+
+def real_pairs(data):
+    """Two logs of one drive, and the lengths in seconds of the parts that it is cut into."""
+    rav4, logger = data / "vehicle/comma2k19", data / "vehicle/canedge"
+    pose = _table(rav4 / "pose.csv", "t_utc_s", "speed_m_s")
+    wheels = _table(rav4 / "can_speed.csv", "t_utc_s", "speed_m_s")
+    ublox = _table(rav4 / "gnss_ublox.csv", "t_fix_utc_s", "speed_m_s")
+    obd = _table(logger / "drive_a_obd_speed.csv", "t_logger_s", "speed_km_h", 3.6)
+    gnss = _table(logger / "drive_a_gnss.csv", "t_logger_s", "speed_m_s")
+    return {
+        "SPAN and F9K in town": (*town_logs(data), (30, 60, 120)),
+        "OBD speed and GNSS": (obd, gnss, (30, 60, 100)),
+        "Post-processed speed and u-blox": (pose, ublox, (10, 15, 20, 30)),
+        "Post-processed speed and wheels": (pose, wheels, (10, 15, 20, 30)),
+    }
+
+
 def lags_of_parts(reference, meter, seconds):
     """For each part that shows a lag: that lag less the whole drive's, and its U."""
     whole_s, span_ns, found = compare(reference, meter).lag.value, seconds * 10**9, []
-    for start_ns in range(meter[0][0], reference[0][-1] - span_ns, span_ns // 2):
+    first_ns, last_ns = max(meter[0][0], reference[0][0]), min(meter[0][-1], reference[0][-1])
+    for start_ns in range(first_ns, last_ns - span_ns, span_ns // 4):
         inside = (meter[0] >= start_ns) & (meter[0] < start_ns + span_ns)
+        if inside.sum() < 10:
+            continue
         if lag := compare(reference, (meter[0][inside], meter[1][inside])).lag:
             found.append((lag.value - whole_s, lag.U))
     return np.array(found)

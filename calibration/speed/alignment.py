@@ -26,7 +26,7 @@ _SEARCH_POINTS = 2000
 _NEIGHBOURS_S = 0.5
 _LEAST_PAIRS = 10
 _PARTS = 10
-_LEAST_DOF = 3.0
+_LEAST_DOF = 2.0
 _CHANCE = 1e-5  # that noise passes for shared motion; small, as the search tries many lags
 
 
@@ -225,7 +225,7 @@ def _by_parts(pairs: _Pairs, with_offset: bool, with_lag: bool) -> list[MeanVari
 def _solve(pairs: _Pairs, with_offset: bool, with_lag: bool) -> tuple[Floats, Floats, Floats]:
     """The scale, offset and step in lag; each one's weights on the epochs; and the residuals."""
     instruments, regressors = _equations(pairs, with_offset, with_lag)
-    weights = np.linalg.lstsq(instruments @ regressors.T, instruments)[0]
+    weights = np.asarray(np.linalg.lstsq(instruments @ regressors.T, instruments)[0], np.float64)
     estimates = weights @ pairs.meter
     return estimates, weights, pairs.meter - estimates @ regressors
 
@@ -241,7 +241,8 @@ def _result(
     weights = _solve(replace(pairs, slope=quiet), with_offset, lag_s is not None)[1]
     # Noise that is correlated from one epoch to the next still reaches the neighbours. It biases
     # the scale by nothing if it is all in the faster log, and by `leak` if all in the slower.
-    per_level = np.linalg.lstsq(pairs.level[:, None] - with_offset * pairs.level.mean(), weights[0])
+    level = pairs.level - pairs.level.mean() if with_offset else pairs.level
+    per_level = np.linalg.lstsq(level[:, None], weights[0])
     leak = float(per_level[0][0] * (echo @ residuals)) * (1 if logs.on_reference else -1)
 
     noise = VariogramFit(Correlation("gauss-markov", 1.0), 0.0)

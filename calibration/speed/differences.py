@@ -38,7 +38,7 @@ class Differences:
     @property
     def needed(self) -> int:
         """How many it takes to give a variance."""
-        return math.ceil((12 - self.order) * self.lag**0.8)
+        return math.ceil((12 - self.order) * math.pow(self.lag, 0.8))
 
     def dof(self, count: int) -> float:
         return count / (0.6 * self.order + self.lag / 2)
@@ -102,7 +102,7 @@ class Grid:
         differences = self._speeds
         for _ in range(self.order):
             differences = differences[lag:] - differences[:-lag]
-        return differences**2
+        return np.asarray(differences**2)
 
 
 def _outlier_limit(squares: Floats) -> float:

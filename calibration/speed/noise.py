@@ -108,7 +108,8 @@ class NoisePool:
         level = 1.0
         for each in grid.differences():
             self._sums[each.lag].append(each.calm_sum(new_from_s))
-            total, count = map(sum, zip(*self._sums[each.lag], strict=True))
+            total = sum(squares for squares, _ in self._sums[each.lag])
+            count = sum(number for _, number in self._sums[each.lag])
             if count < each.needed:
                 total, count = each.calmest_sum()
             elif not lags:
@@ -145,19 +146,22 @@ def estimate_noise(times_s: Floats, speeds_mps: Floats) -> Noise | None:
 
 
 def _weigh(lags_s: Floats, variances: Floats, dofs: Floats, order: int) -> Noise:
-    """The axes are motion, correlation time and correlated part."""
+    """Gives each mixture of noises its likelihood, from the differences' variance at each lag.
+
+    The mixtures form a grid, whose axes are the motion, the correlation time and the correlated
+    part.
+    """
     rho = np.exp(-lags_s[:, None] / _CORRELATION_TIMES_S)
     # A difference's variance, from the products of its binomial coefficients at each distance.
-    products = [
-        (-1) ** k * math.comb(2 * order, order + k) * (1 + (k > 0)) for k in range(order + 1)
-    ]
+    products = [math.comb(2 * order, order)]
+    products += [2 * (-1) ** k * math.comb(2 * order, order + k) for k in range(1, order + 1)]
     correlated = np.polynomial.polynomial.polyval(rho, products)
     noises = products[0] + correlated[:, :, None] * _CORRELATED_OVER_WHITE
     rises = np.concatenate(
         [np.outer(_MOTION_OVER_NOISE, (lags_s / lags_s[-1]) ** power) for power in _MOTION_POWERS]
     )
-    # With one lag, nothing can be put down to motion.
-    rises *= len(lags_s) > 1
+    if len(lags_s) == 1:  # then nothing can be put down to motion
+        rises[:] = 0
     white, misfit = np.zeros((2, len(rises), *noises[0].shape))  # the likeliest level of each shape
     for noise, rise, variance, dof in zip(noises, rises.T, variances, dofs, strict=True):
         shape = noise + rise[:, None, None] * noises[-1]  # a lag at a time stays in the cache
@@ -165,8 +169,8 @@ def _weigh(lags_s: Floats, variances: Floats, dofs: Floats, order: int) -> Noise
         misfit += dof * np.log(shape)
     misfit += dofs.sum() * np.log(white)
     probabilities = np.exp((misfit.min() - misfit) / 2)
-    by_time = (
+    whites, correlated_parts, chances = (
         each.swapaxes(0, 1).reshape(len(_CORRELATION_TIMES_S), -1)
         for each in (white, white * _CORRELATED_OVER_WHITE, probabilities / probabilities.sum())
     )
-    return Noise(_CORRELATION_TIMES_S, next(by_time), next(by_time), next(by_time), float(dofs[0]))
+    return Noise(_CORRELATION_TIMES_S, whites, correlated_parts, chances, float(dofs[0]))

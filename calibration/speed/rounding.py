@@ -10,11 +10,13 @@ import numpy as np
 
 from calibration.arrays import Floats
 
-_LEAST_STEPS = 8  # changes of exactly one step, before they are believed
+_LEAST_STEPS = 8  # changes of exactly one step, or different readings, before they are believed
+_LEAST_FALTERS = 2  # for a usual step; any other needs `_LEAST_STEPS` of them
 _KMH, _MPH, _KNOT = 1 / 3.6, 0.44704, 1852 / 3600
 _ROUND_STEPS_MPS = sorted(
     (unit * part for unit in (1.0, _KMH, _MPH, _KNOT) for part in (0.1, 0.01)), reverse=True
 )
+_USUAL_STEPS_MPS = (_KNOT, _MPH, _KMH, _KMH / 2, *_ROUND_STEPS_MPS)
 
 
 def step_shown(speeds_mps: Floats, last_digit_mps: float) -> float:
@@ -22,19 +24,45 @@ def step_shown(speeds_mps: Floats, last_digit_mps: float) -> float:
 
     A meter that counts whole km/h may well print knots to three decimals.
     """
-    changes = np.diff(speeds_mps)
-    slack = max(last_digit_mps, 1e-4)
-    sizes = np.abs(changes[np.abs(changes) > slack / 2])
-    if len(sizes) < _LEAST_STEPS or sizes.min() < 4 * slack:
+    slack_mps = max(last_digit_mps, 1e-4)
+    return _usual_step(speeds_mps, slack_mps) or _least_change(speeds_mps, slack_mps)
+
+
+def _usual_step(speeds_mps: Floats, slack_mps: float) -> float:
+    """One that divides every reading. A launch shows it, though each change is of many steps."""
+    different = np.unique(speeds_mps)
+    if len(different) < _LEAST_STEPS:
         return 0.0
-    singles = sizes[sizes < sizes.min() + 1.5 * slack]
+    for step_mps in _USUAL_STEPS_MPS:
+        if step_mps < 8 * slack_mps:
+            break
+        counts = different / step_mps
+        if np.abs(counts - np.rint(counts)).max() * step_mps <= slack_mps:
+            return step_mps if _falters(speeds_mps, step_mps) >= _LEAST_FALTERS else 0.0
+    return 0.0
+
+
+def _least_change(speeds_mps: Floats, slack_mps: float) -> float:
+    """A step of any size, such as one pulse of a wheel, if the small changes are all multiples."""
+    sizes = np.abs(np.diff(speeds_mps))
+    sizes = sizes[sizes > slack_mps / 2]
+    if len(sizes) < _LEAST_STEPS or sizes.min() < 4 * slack_mps:
+        return 0.0
+    singles = sizes[sizes < sizes.min() + 1.5 * slack_mps]
     step_mps = float(singles.mean())
     small = sizes[sizes < 4.5 * step_mps] / step_mps
-    # A clean, even acceleration also changes by equal amounts, but it does not falter.
-    bends = np.rint(np.diff(changes) / step_mps)
-    falters = np.count_nonzero(bends[1:] * bends[:-1] < 0)
-    on_steps = np.abs(small - np.rint(small)).max() * step_mps <= 2 * slack
-    return step_mps if on_steps and min(len(singles), falters) >= _LEAST_STEPS else 0.0
+    on_steps = np.abs(small - np.rint(small)).max() * step_mps <= 2 * slack_mps
+    often = min(len(singles), _falters(speeds_mps, step_mps)) >= _LEAST_STEPS
+    return step_mps if on_steps and often else 0.0
+
+
+def _falters(speeds_mps: Floats, step_mps: float) -> int:
+    """How often the readings bend one way and at once the other.
+
+    A clean, even acceleration also changes by equal amounts, but it never does that.
+    """
+    bends = np.rint(np.diff(speeds_mps, 2) / step_mps)
+    return int(np.count_nonzero(bends[1:] * bends[:-1] < 0))
 
 
 def round_step(speeds_mps: Floats) -> float:

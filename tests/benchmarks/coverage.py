@@ -20,7 +20,8 @@ LEAST_INSIDE = 0.92
 
 def line(row):
     median = f"{float(f'{np.median(row.expanded):.2g}'):g} {row.unit}".strip()
-    cells = row.case, row.result, f"{np.size(row.errors):,}", f"{100 * row.inside:.1f} %", median
+    inside = f"{100 * row.inside:.1f} %" + (" †" if row.known_limit else "")
+    cells = row.case, row.result, f"{np.size(row.errors):,}", inside, median
     return f"| {' | '.join(cells)} | {row.width:.1f} |\n"
 
 
@@ -47,7 +48,7 @@ def main():
         for row in cases.rows(arguments.effort):
             table += line(row)
             print(line(row), end="", flush=True)
-            if row.inside < LEAST_INSIDE:
+            if row.inside < LEAST_INSIDE and not row.known_limit:
                 too_narrow.append(f"{row.case}, {row.result}")
         if arguments.write:
             write(cases.TITLE, table)

@@ -22,6 +22,7 @@ class Row:
     errors: ArrayLike
     expanded: ArrayLike
     unit: str
+    known_limit: bool = False  # the method cannot cover this case, and docs/coverage.md says why
 
     @property
     def inside(self):

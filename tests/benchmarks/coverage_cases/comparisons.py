@@ -5,7 +5,7 @@ import numpy as np
 from calibration.speed.compare import compare
 from tests.benchmarks.coverage_cases import SHARED_DATA, Row
 from tests.calibration.speed.test_compare import log, two_manoeuvres, winding
-from tests.real_noise import lags_of_parts, town_logs
+from tests.real_noise import lags_of_parts, real_pairs
 
 TITLE = "Comparing two logs"
 DRIVES = {  # the drive; each log's rate, noise and correlation time; the lag
@@ -28,9 +28,10 @@ def trial(drive, reference, meter, lag_s, random):
 
 
 def rows(effort):
-    for seconds in 30, 60, 120:
-        errors = 1e3 * lags_of_parts(*town_logs(SHARED_DATA), seconds)
-        yield Row(f"A real F9K and SPAN, parts of {seconds} s", "lag", *errors.T, "ms")
+    for case, (reference, meter, lengths_s) in real_pairs(SHARED_DATA).items():
+        errors = np.vstack([lags_of_parts(reference, meter, seconds) for seconds in lengths_s])
+        parts = f"parts of {lengths_s[0]} to {lengths_s[-1]} s"
+        yield Row(f"{case}, {parts}", "lag", *1e3 * errors.T, "ms")
     random = np.random.default_rng(3)
     for case, drive in DRIVES.items():
         trials = np.array([trial(*drive, random) for _ in range(round(300 * effort))])

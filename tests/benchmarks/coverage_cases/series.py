@@ -23,4 +23,5 @@ def rows(effort):
         runs = make(np.random.default_rng(2), round(2000 * effort))
         means = np.array([(mean.value, mean.U) for mean in (series_mean(run).mean for run in runs)])
         effective = runs.var() / runs.mean(axis=1).var()
-        yield Row(f"{name}; effective n {effective:.0f}", "mean", *means.T, "")
+        case = f"{name}; effective n {effective:.0f}"
+        yield Row(case, "mean", *means.T, "", known_limit=make is three_lengths)

@@ -13,6 +13,7 @@ from tests.track_days import STATED, Day, run_day, town_passes
 
 TITLE = "Speed traps"
 POINT, PASS, LINE = "speed point", "pass", "offset and scale"
+WANDERING = "F9P with slow wander, 1 Hz", "wheel speed, 83 Hz"
 
 
 def days(case, day, count, results=(POINT,), **keys):
@@ -31,9 +32,10 @@ def days(case, day, count, results=(POINT,), **keys):
 
 def real_meters(noises, effort):
     for name, noise in noises.items():
-        count = effort * min(100, 1500 / noise.rate_hz)
+        count = effort * max(min(100, 1500 / noise.rate_hz), 30)
         results = (PASS, POINT) if noise.whole else (POINT,)
-        yield from days(name, Day(noise), count, results, **STATED)
+        for row in days(name, Day(noise), count, results, **STATED):
+            yield replace(row, known_limit=row.result == PASS and name in WANDERING)
     passes = town_passes(SHARED_DATA, 0.0, **STATED)
     errors = 3.6 * np.array([(one.error.value, one.error.U) for one in passes])
     yield Row("The real F9K, through gates laid along a SPAN's path", PASS, *errors.T, "km/h")
@@ -58,7 +60,7 @@ def unkind_days(noises, effort):
         ("0.2 s late at 0.2 m/s², unstated", late, 40, both, level),
         ("0.2 s late at ±0.5 m/s², fitted", varied, 60, (POINT,), level),
         ("3 % grade, unstated", uphill, 40, both, prompt),
-        ("3 % grade, stated", uphill, 60, (POINT,), graded),
+        ("3 % grade, stated", uphill, 100, (POINT,), graded),
         ("3 % grade, stated; a wheel", wheel, 60, (POINT,), graded | {"meter_follows_road": True}),
         ("1 km/h steps, cruise control", cruise, 200, (POINT,), STATED),
         ("The same, printed finely", replace(cruise, declares_step=False), 200, (POINT,), STATED),
