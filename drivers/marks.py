@@ -9,7 +9,9 @@ from drivers.records import Record
 from drivers.utc import Utc
 
 CARRIED = "carried"  # the flag of a mark that repeats, for a new start, what an earlier one knew
-AFTERWARDS = "afterwards"  # the flag of a mark that was made while the station was not running
+AFTERWARDS = (
+    "afterwards"  # the flag of a mark that was made too late for the live processor to heed it
+)
 
 Name = Annotated[str, msgspec.Meta(max_length=80)]
 Line = Annotated[str, msgspec.Meta(max_length=200)]
@@ -33,7 +35,7 @@ class OperatorMark(Record, frozen=True, kw_only=True, tag="mark"):
 
     NOT_EXPORTED: ClassVar[tuple[str, ...]] = ("result",)
 
-    number: Count  # counts on across restarts; a mark replaces an earlier one of the same number
+    number: Count  # counts on across restarts; a copy of a mark keeps its number
     action: Action
     at_ns: Utc = msgspec.field(name="at")
     job: Name | None = None
@@ -44,7 +46,13 @@ class OperatorMark(Record, frozen=True, kw_only=True, tag="mark"):
     text: Prose = ""  # a reason or a note
     static_kg: Weight | None = None
     axles_kg: Annotated[tuple[Weight, ...], msgspec.Meta(max_length=32)] = ()
+    made_ns: Utc | None = msgspec.field(default=None, name="made")  # a carried one's first `utc`
     result: str | None = None  # of "recall": a result from before the restart, as JSON
+
+    @property
+    def identity(self) -> tuple[int, str, str, str, str]:
+        """What its copies share. A number alone may recur, in recordings gathered from afar."""
+        return self.number, self.source, self.action, self.job or "", self.text
 
     @property
     def samples_bytes(self) -> int:

@@ -5,6 +5,8 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 
+import msgspec
+
 from daq.certificate.cells import fixed, moment, words
 from daq.certificate.details import is_past_due, without_placeholders
 from daq.certificate.evidence import Findings
@@ -23,9 +25,12 @@ from daq.certificate.model import (
     printable,
     stated,
 )
+from daq.certificate.operator import item_in, job_facts, operator_sections, with_job
 from daq.certificate.sources import source_blocks
 from daq.certificate.survey import Run, Survey
 from daq.config.certificate import Details, Item, Party, Standard
+from daq.jobs.logbook import Job
+from daq.replay.scope import Scope
 
 _STATEMENTS = {
     "scope": "The results apply only to the items named here, as they were during the work. "
@@ -43,20 +48,26 @@ def compose(
     survey: Survey, span_ns: tuple[int, int], details: Details, warnings: Sequence[str]
 ) -> Certificate:
     """`warnings` say what could not be read or processed."""
-    given, details = details, without_placeholders(details)
+    given, details = with_job(details, survey), with_job(without_placeholders(details), survey)
     software = metadata.version("trackdaq")
     findings: dict[str, Findings] = {}
     parts: list[Part] = []
     stations = {run.station.name for run in survey.runs}
     for subject in survey.subjects.values():
-        item = details.items.get(subject.name, Item())
+        item = item_in(subject.job, details.items.get(subject.name, Item()))
         for found in subject.evidence.findings(item):
             title = f"{len(parts) + 1}. {found.title}: {subject.name}"
             if len(stations) > 1:
                 title += f" at {subject.station}"
+            if subject.job:
+                title += f", job {subject.job.name}"
             findings[title] = found
             method_id = f"trackdaq {software} {subject.method.replace('_', '-')}"
-            sections = [_item(item), _method(found, method_id, details), *found.sections]
+            sections = [
+                _item(item, subject.job),
+                _method(found, method_id, details),
+                *found.sections,
+            ]
             parts.append(Part(title, item, sections, found.verdict, method_id))
     calibrates = any(found.compared for found in findings.values())
     first, last = map(moment, span_ns)
@@ -70,11 +81,12 @@ def compose(
             last_day=last[:10],
             details=details,
             marks=list(marks(survey, findings, given, warnings, last_day)),
-            particulars=_particulars(details, f"{first} to {last} UTC"),
+            particulars=_particulars(details, f"{first} to {last} UTC", survey.scope),
             front=_summary(findings),
             parts=parts,
             back=[
                 _traceability(details, last_day),
+                *operator_sections(survey),
                 _sources(survey, len(stations) > 1),
                 _records(survey.runs, software, warnings),
             ],
@@ -85,8 +97,9 @@ def compose(
 
 def _identifier(survey: Survey) -> str:
     """Stands in for a number: the same for the same recordings and items, and for no others."""
-    keys = [run.integrity.digest.encode() for run in survey.runs] + list(survey.subjects)
-    return f"unnumbered-{hashlib.sha256(b' '.join(keys)).hexdigest()[:12]}"
+    digests = [(run.integrity.digest, run.integrity.marks_digest) for run in survey.runs]
+    key = msgspec.json.encode((digests, list(survey.subjects), survey.scope.in_words()))
+    return f"unnumbered-{hashlib.sha256(key).hexdigest()[:12]}"
 
 
 def _party(label: str, party: Party) -> Iterator[tuple[str, Cell]]:
@@ -103,7 +116,7 @@ def _given(*rows: tuple[str, object]) -> list[tuple[str, Cell]]:
     return [(label, text) for label, value in rows if isinstance(text := stated(value), str)]
 
 
-def _particulars(details: Details, span: str) -> Facts:
+def _particulars(details: Details, span: str, scope: Scope) -> Facts:
     issue = details.certificate
     return Facts(
         [
@@ -112,6 +125,7 @@ def _particulars(details: Details, span: str) -> Facts:
             *_party("Customer", details.customer),
             ("Place of the work", stated(issue.place)),
             ("Time of the work", span),
+            *_given(("Part of the recording", scope.is_narrowed and scope.in_words())),
             ("Date of issue", stated(issue.issued)),
             ("Authorised by", stated(issue.authorised_by)),
             *_given(("Function", issue.role)),
@@ -126,7 +140,7 @@ def _summary(findings: Mapping[str, Findings]) -> list[Section]:
     return [Section(title, [Facts(found.headline)]) for title, found in findings.items()]
 
 
-def _item(item: Item) -> Section:
+def _item(item: Item, job: Job | None) -> Section:
     rows: list[tuple[str, Cell]] = [
         ("Description", stated(item.description)),
         ("Manufacturer", stated(item.manufacturer)),
@@ -134,6 +148,7 @@ def _item(item: Item) -> Section:
         ("Serial number", stated(item.serial)),
         *_given(("Received", item.received), ("Condition", item.condition)),
         ("Adjustment or repair", stated(item.adjustment)),
+        *job_facts(job),
     ]
     return Section("Item", [Facts(rows)], "item")
 
@@ -202,10 +217,18 @@ def _records(runs: Sequence[Run], software: str, warnings: Sequence[str]) -> Sec
             ("Recording", f"run {description['boot']} of the station {station}"),
             ("Recorded by", f"trackdaq {description.get('software', '')}"),
             ("Segments", fixed(len(run.recording.segments))),
-            ("Hash", Code(integrity.digest)),
+            *_hashes(run),
             ("Signing key", Code(integrity.signed_by) if integrity.signed_by else _UNSIGNED),
             ("Integrity", "; ".join((state, *integrity.notes))),
         ]
         blocks.append(Facts(rows))
     blocks += [Paragraph(f"Warning: {text}.") for text in warnings]
     return Section("Software and recording", blocks)
+
+
+def _hashes(run: Run) -> Iterator[tuple[str, Cell]]:
+    recording, integrity = run.recording, run.integrity
+    label = f"Hash of {recording.segments[-1].name}" if recording.shortened else "Hash"
+    yield label, Code(integrity.digest)
+    if integrity.marks_digest:
+        yield "Hash of its marks", Code(integrity.marks_digest)

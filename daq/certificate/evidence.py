@@ -32,12 +32,13 @@ class Findings:
 class Evidence(Protocol):
     """Gathers one instrument's results. It is made from the instrument's settings.
 
+    An excluded result comes as invalid. Of a running summary, only the last comes, at the end.
     If the user gave `report` more for that instrument, such as a lane's static weights, that is
     a second argument.
     """
 
     def begin(self) -> None:
-        """The station has started, or started again."""
+        """The station has started, or started again within the same job."""
 
     def add(self, result: Message) -> None: ...
 

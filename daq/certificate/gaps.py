@@ -17,8 +17,8 @@ _PLAIN_GAP_PERIODS, _PLAIN_GAP_NS = 5, NS // 2  # a gap beyond both is not jitte
 class Gaps:
     """`counts` has what is missing by name, such as "epochs"."""
 
-    def __init__(self) -> None:
-        self.counts: Counter[str] = Counter()
+    def __init__(self, counts: Counter[str] | None = None) -> None:
+        self.counts = Counter(counts)
         self._cadences: dict[tuple[str, str], _Cadence] = {}  # by boot and kind
 
     def add(self, record: Record) -> None:

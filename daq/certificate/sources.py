@@ -9,7 +9,7 @@ from daq.certificate.gaps import Gaps
 from daq.certificate.model import Block, Cell, Heading, Paragraph, Table
 from daq.figures import counted
 from daq.status import gist
-from drivers.records import Record, Status, Temperature
+from drivers.records import Record, SpeedReading, Status, Temperature
 
 _WARNINGS = 5  # kept for each source
 
@@ -27,11 +27,14 @@ class Tally:
     warnings: dict[str, str] = field(default_factory=dict)
     _numbered: Counter[tuple[str, str]] = field(default_factory=Counter)  # by boot and kind
     _gaps: Gaps = field(default_factory=Gaps)
+    _passed_over: int = 0  # of the numbered records
+    _was_inside: bool = False
 
     @property
     def lacks(self) -> dict[str, int]:
         """The records that were made and then lost, and the readings that never came."""
-        return {"records": max(self._numbered.total() - self.records, 0), **self._gaps.counts}
+        lost = self._numbered.total() - self._passed_over - self.records
+        return {"records": max(lost, 0), **self._gaps.counts}
 
     @property
     def missing(self) -> int:
@@ -42,6 +45,7 @@ class Tally:
             self._status(record)
             return
         self.records += 1
+        self._was_inside = True
         self._gaps.add(record)
         self._reach(record.boot, record.kind, record.seq + 1)
         self.simulated |= "simulated" in record.flags
@@ -58,6 +62,19 @@ class Tally:
         if isinstance(record, Temperature) and (now := record.temperature_c) is not None:
             low, high = self.celsius or (now, now)
             self.celsius = min(low, now), max(high, now)
+
+    def pass_over(self, record: Record) -> None:
+        """One from outside the job. A loss counts only if it began inside."""
+        if isinstance(record, Status):
+            return
+        key = record.boot, record.kind
+        ahead = max(record.seq + 1 - self._numbered[key], 0)
+        self._passed_over += min(ahead, 1) if self._was_inside else ahead
+        self._numbered[key] += ahead
+        if self._was_inside and isinstance(record, SpeedReading):
+            self._gaps.add(record)
+            self._gaps = Gaps(self._gaps.counts)
+        self._was_inside = False
 
     def _status(self, status: Status) -> None:
         for kind, sent in status.sent.items():

@@ -7,6 +7,7 @@ import typer
 
 from daq.cli.options import finite
 from daq.replay.paths import Holds, holds
+from daq.replay.scope import Selection
 from drivers.errors import InputError
 
 StaticOption = Annotated[
@@ -32,11 +33,13 @@ StaticUncertaintyOption = Annotated[
 ]
 
 
-def check_inputs(path: Path, static: Path | None, lane: str | None, settings: Path | None) -> None:
-    is_table = holds(path) not in (Holds.RECORDING, Holds.STATION)
-    if is_table and (static or lane or settings):
-        remedy = "Name a recording or a station file, or leave out --static, --lane and --settings."
+def is_table(
+    path: Path, static: Path | None, lane: str | None, settings: Path | None, selection: Selection
+) -> bool:
+    """Refuses a table with the options of a recording."""
+    if holds(path) in (Holds.RECORDING, Holds.STATION):
+        return False
+    if static or lane or settings or selection != Selection():
+        remedy = "Name a recording or a station file, or leave out the options that are for those."
         raise InputError(path, "is taken as a table, which holds its own static weights", remedy)
-    if not is_table and not static:
-        remedy = "Give them with --static TABLE, in columns utc and static."
-        raise InputError(path, "holds no static weights", remedy)
+    return True

@@ -14,6 +14,10 @@ COMMANDS = {
         "process": "Run the half that computes results.",
         "dashboard": "Show logs, a recording or a running station in a browser.",
     },
+    "Keep a job's record": {
+        "mark": "Start or stop a job, exclude a result, or add a note.",
+        "jobs": "List a folder's runs, jobs, exclusions and notes.",
+    },
     "Work with logs and recordings": {
         "replay": "Compute the results of files or of a recording.",
         "decode": "Print the records of a log or a recording as JSON Lines.",

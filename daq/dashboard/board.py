@@ -21,7 +21,7 @@ from drivers.records import Message, Record, Status
 from drivers.source import Health
 
 JSON_BYTES, BINARY_BYTES = 1 << 20, 8 << 20
-_HOUSEKEEPING = ("resend", "resent")
+_HOUSEKEEPING = ("resend", "resent", "mark_request", "mark_answer")
 _REMEMBERED_RESULTS = 10_000
 
 

@@ -15,14 +15,17 @@ from daq.export.parquet_files import ParquetFiles
 from daq.export.tables import Format, Provenance, Table, write_tables
 from daq.export.vbo_files import VboFiles
 from daq.recording.integrity import check
-from daq.recording.reader import Recording
-from daq.recording.takes import takes
-from daq.replay.playback import open_recordings, playback
+from daq.recording.takes import Take, takes
+from daq.replay.hindsight import Hindsight
+from daq.replay.playback import playback
+from daq.replay.scope import Scope, Selection, Sieve, open_scope
+from daq.results import Result
 from daq.terminal.display import show_health
 from daq.terminal.output import warn
 from drivers import registry
 from drivers.errors import InputError, suggest
-from drivers.records import Message
+from drivers.marks import OperatorMark
+from drivers.records import Message, Record
 from drivers.source import Health
 
 
@@ -42,11 +45,17 @@ _FORMATS: dict[FormatName, Callable[[Path, Provenance], Format]] = {
 
 
 def export(
-    path: Path, folder: Path, name: FormatName, only: list[str] | None, force: bool, health: Health
+    path: Path,
+    folder: Path,
+    name: FormatName,
+    only: list[str] | None,
+    force: bool,
+    health: Health,
+    selection: Selection | None = None,
 ) -> dict[str, Any]:
     """Returns what it writes to the file of contents."""
-    recordings = open_recordings(path, health)
-    provenance = _provenance(recordings)
+    scope = open_scope(path, selection or Selection(), health)
+    recordings, provenance = scope.recordings, _provenance(scope)
     named = {source for each in recordings for source in each.station.sources}
     named |= {instrument for each in recordings for instrument in each.station.instruments}
     # Results are computed only as far as they are wanted. A kind of result may need any instrument.
@@ -56,7 +65,7 @@ def export(
         closing(_FORMATS[name](scratch, provenance)) as target,
         playback(recordings, health, () if name == FormatName.VBO else needed) as play,
     ):
-        messages = (message for take in takes(recordings) for message in play(take))
+        messages = _messages(scope, play)
         tables = write_tables(_chosen(messages, only, path) if only else messages, target)
         written = [table for table in tables if table.files]
         if not written:
@@ -77,10 +86,35 @@ def export(
     return contents
 
 
-def _provenance(recordings: list[Recording]) -> Provenance:
+def _messages(scope: Scope, play: Callable[[Take], Iterator[Message]]) -> Iterator[Message]:
+    """Where there are marks, or only a part is wanted, a summary is given once and not running."""
+    if not (scope.is_narrowed or any(each.marks for each in scope.logbooks.values())):
+        for take in takes(scope.recordings):
+            yield from play(take)
+        return
+    hindsight, sieve = Hindsight(scope), Sieve(scope)
+    for take in takes(scope.recordings):
+        hindsight.begin(take.station)
+        for message in hindsight.watch(play(take)):
+            if isinstance(message, Result):
+                yield from (result for _, result in hindsight.results([message]))
+            elif isinstance(message, OperatorMark):
+                continue  # they are given below, the later ones too
+            elif isinstance(message, Record) and sieve.holds(message):
+                yield message
+    yield from (summary for _, summary in hindsight.summaries())
+    yield from scope.marks()
+
+
+def _provenance(scope: Scope) -> Provenance:
+    recordings = scope.recordings
     lines = {"software": f"trackdaq {metadata.version('trackdaq')}"}
     checks = list(map(check, recordings))
     lines["recording_hash"] = " ".join(each.digest for each in checks)
+    if digests := [each.marks_digest for each in checks if each.marks_digest]:
+        lines["marks_hash"] = " ".join(digests)
+    if scope.is_narrowed:
+        lines["part"] = scope.in_words()
     if faults := "; ".join(fault for each in checks for fault in each.faults):
         lines["altered"] = f"ALTERED RECORDING: {faults}"
         warn(lines["altered"])

@@ -27,7 +27,9 @@ _BATCH_BYTES = 8 << 20
 _ROUND_S = 1.0
 _SLOW_S = 15.0
 _DRAIN_S = 5.0
-_NOT_FOR_US = {*registry.RECORDS, "stored", "resend", "resent"} - {wire.STATUS}
+_NOT_FOR_US = {*registry.RECORDS, "stored", "resend", "resent", "mark_request", "mark_answer"} - {
+    wire.STATUS
+}
 
 _Identity = tuple[str, wire.Key]
 

@@ -29,6 +29,9 @@ class Span(NamedTuple):
     def holds(self, utc_ns: float) -> bool:
         return self.since_ns <= utc_ns < self.until_ns
 
+    def meets(self, other: "Span") -> bool:
+        return max(self.since_ns, other.since_ns) < min(self.until_ns, other.until_ns)
+
 
 @dataclass
 class Job:
@@ -50,12 +53,12 @@ class Job:
 
 class Logbook:
     """It cannot be changed. The order in which the marks are given does not matter, except that
-    a mark replaces an earlier one of the same PC and number."""
+    a mark replaces an earlier copy of itself."""
 
     def __init__(self, marks: Iterable[OperatorMark] = ()) -> None:
         said = (mark for mark in marks if mark.action not in ("resume", "recall"))
-        by_number = {(mark.number, mark.source): mark for mark in said}
-        self.marks = [by_number[key] for key in sorted(by_number)]
+        latest = {mark.identity: mark for mark in said}
+        self.marks = [latest[key] for key in sorted(latest)]
 
     def plus(self, mark: OperatorMark) -> "Logbook":
         return Logbook([*self.marks, mark])
@@ -86,6 +89,9 @@ class Logbook:
         turns = bisect_right(self._turns, utc_ns, key=_AT)
         last = self._turns[turns - 1] if turns else None
         return last.job if last and last.action == "start" and last.job else turns
+
+    def concerning(self, instrument: str) -> "Logbook":
+        return Logbook(mark for mark in self.marks if mark.of in (None, instrument))
 
     def exclusion(self, instrument: str | None, named_ns: int) -> OperatorMark | None:
         """The mark by which a result stands excluded. None as `instrument` takes any mark."""

@@ -92,7 +92,8 @@ class Bench:
             return
         series = instrument.series
         if mark.action == "recall":
-            series.add(self._recalled(mark))
+            if mark.result:
+                series.add(self._recalled(mark.result, mark.seq))
             return
         series.logbook = series.logbook.plus(mark)
         changes = mark.action in ("start", "exclude", "include") and CARRIED not in mark.flags
@@ -101,14 +102,14 @@ class Bench:
         if summary := instrument.summary(series.at(mark.at_ns), mark.utc_ns):
             yield summary
 
-    def _recalled(self, mark: OperatorMark) -> Result:
+    def _recalled(self, text: str, seq: int) -> Result:
         kinds = registry.results_of(self._section).values()
         for kind in kinds:
             try:
-                return kind.from_bytes((mark.result or "").encode())
+                return kind.from_bytes(text.encode())
             except ValueError:
                 continue
-        raise InputError(f"mark {mark.seq}", "holds no result of this instrument", "It is not used")
+        raise InputError(f"mark {seq}", "holds no result of this instrument", "It is not used")
 
     def _hand_on_job(self, ended: Instrument) -> None:
         new = self._instrument

@@ -7,7 +7,7 @@ from functools import partial
 
 from calibration.uncertainty.budget import coverage_factor
 from daq.config.broker import MqttSettings
-from daq.config.station import PROCESS, Station
+from daq.config.station import PROCESS, Station, is_acquirer
 from daq.mqtt.connection import Connection
 from daq.notify import is_service, notify
 from daq.processor.memory import Memory
@@ -38,6 +38,8 @@ class ProcessService:
         self._health = self._processor.health
         self._reporter = Reporter(station.name, PROCESS, new_boot(), self._health)
         topics = [topic(station.name, source, "+") for source in self._processor.inputs]
+        topics += [topic(station.name, station.acquirer, kind) for kind in ("status", "resent")]
+        topics.append(topic(station.name, "+", "mark"))
         self._connection = Connection(
             broker, self._reporter.will(), self._health, topics, self._receive
         )
@@ -113,14 +115,16 @@ class ProcessService:
 
     def _receive(self, name: str, payload: bytes) -> None:
         kind, source = kind_of(name), kind_of(name.rpartition("/")[0])
-        if kind not in ("status", "resent", *self._processor.inputs.get(source, ())):
+        wanted = ("mark",) if is_acquirer(source) else self._processor.inputs.get(source, ())
+        if kind not in ("status", "resent", *wanted):
             if (
                 kind not in ("resend", *registry.RECORDS)
                 and source not in self._station.instruments
             ):
                 self._health.count("unknown_messages")
             return
-        self._heard.set()
+        if not is_acquirer(source):  # which goes on reporting when its sources have ended
+            self._heard.set()
         try:
             message: Record | Resent = (
                 Resent if kind == "resent" else registry.record_type(kind)

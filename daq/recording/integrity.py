@@ -6,7 +6,7 @@ the hash of the whole file. MCAP's own checksums cover the seal and the summary 
 
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -27,6 +27,7 @@ class Integrity:
     faults: tuple[str, ...]  # empty if nothing was altered
     cut_off: bool  # it was not closed, so its last part has no seal
     notes: tuple[str, ...] = ()
+    marks_digest: str = ""  # the same as `digest`, for the operator's marks; empty if it has none
 
 
 class _Findings(NamedTuple):
@@ -36,11 +37,39 @@ class _Findings(NamedTuple):
 
 
 def check(recording: Recording) -> Integrity:
-    return check_folder(recording.segments[0].parent)
+    """If it was shortened to a span of time, its later segments are not looked at."""
+    paths = segments_in(recording.folder)
+    if recording.shortened:
+        paths = paths[: paths.index(recording.segments[-1]) + 1]
+    return _with_marks(recording.folder, _check_chain(paths, open_ended=recording.shortened))
 
 
 def check_folder(folder: Path) -> Integrity:
-    paths = segments_in(folder)
+    return _with_marks(folder, _check_chain(segments_in(folder), open_ended=False))
+
+
+def _with_marks(folder: Path, run: Integrity) -> Integrity:
+    paths = segments_in(folder / format.MARKS)
+    if not paths:
+        return run
+    marks = _check_chain(paths, open_ended=True)
+    faults = list(marks.faults)
+    if marks.cut_off or marks.notes:  # a file of marks gets its name only when it is whole
+        faults.append("a file is not whole")
+    if len({_boot(path) for path in (*segments_in(folder), *paths)} - {None}) > 1:
+        faults.append("a file belongs to another run")
+    if run.signed_by and marks.signed_by != run.signed_by and not faults:
+        faults.append("they lack the signature of the run's key")
+    named = (f"in its marks, {fault}" for fault in faults)
+    return replace(run, faults=(*run.faults, *named), marks_digest=marks.digest)
+
+
+def _boot(path: Path) -> str | None:
+    with opened(path) as file:
+        return (description(file) or {}).get("boot")
+
+
+def _check_chain(paths: list[Path], open_ended: bool) -> Integrity:
     faults, notes, keys = [], [], set()
     digest, expected, seal = "", 0, None
     for path in paths:
@@ -57,8 +86,9 @@ def check_folder(folder: Path) -> Integrity:
                 faults.append(f"a segment before {path.name} has been removed")
             elif found.get("previous") != digest:
                 faults.append(f"the segment before {path.name} is not the one that it followed")
-            if seal and (seal.get("last") == "true") != (path == paths[-1]):
-                what = "removed" if path == paths[-1] else "added"
+            is_last = path == paths[-1] and not open_ended
+            if seal and (seal.get("last") == "true") != is_last:
+                what = "removed" if is_last else "added"
                 faults.append(f"a segment after {path.name} has been {what}")
             if not seal and path != paths[-1]:
                 notes.append(f"{path.name} ends at a disk error, and data after it is missing")

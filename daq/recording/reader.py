@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
@@ -28,6 +28,11 @@ class Recording:
 
     segments: tuple[Path, ...]
     description: dict[str, str]
+    shortened: bool = field(default=False, kw_only=True)  # its last segments were left out
+
+    @property
+    def folder(self) -> Path:
+        return self.segments[0].parent
 
     @property
     def station(self) -> Station:
@@ -114,10 +119,14 @@ def is_recording(path: Path) -> bool:
 
 
 def recording_folders(path: Path) -> list[Path]:
-    """The folders at or in `path` that hold segments, oldest first."""
+    """The folders at or in `path` that hold segments, oldest first. If none, then the demo's."""
     if not path.is_dir():
         return [path.parent] if path.exists() and is_recording(path) else []
-    return [folder for folder in (path, *sorted(path.glob("*/"))) if segments_in(folder)]
+    folders = [folder for folder in (path, *sorted(path.glob("*/"))) if segments_in(folder)]
+    folders = [folder for folder in folders if folder != path / format.MARKS]
+    if not folders and (path / format.DEMO).is_dir():
+        return recording_folders(path / format.DEMO)
+    return folders
 
 
 def no_recording(path: Path) -> InputError:

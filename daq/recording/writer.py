@@ -1,19 +1,24 @@
 """Writes a recording from a thread of its own, so that a slow disk never delays a time stamp."""
 
 import errno
+import math
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from importlib import metadata
 from pathlib import Path
 
 from daq.config.station import Station
 from daq.recording import folders, format
+from daq.recording.marks import append, locked
+from daq.recording.reader import Recording
 from daq.recording.segment import Entry, Segment, file_hash, sync_folder
 from daq.recording.signing import Signer
 from daq.topics import topic, topic_of
 from drivers.errors import InputError
+from drivers.marks import OperatorMark
 from drivers.records import Message, Record
 from drivers.source import Chunk, Health
 
@@ -28,7 +33,13 @@ class Recorder:
     """With `patient`, a full queue makes the caller wait. Live, it drops and counts instead."""
 
     def __init__(
-        self, parent: Path, station: Station, boot: str, health: Health, patient: bool = False
+        self,
+        parent: Path,
+        station: Station,
+        boot: str,
+        health: Health,
+        patient: bool = False,
+        broker: str = "",
     ) -> None:
         self.folder = folders.new_folder(parent, station, boot)
         self.next_seq: dict[str, int] = {}  # of each topic: all before is on disk, or never will be
@@ -43,11 +54,15 @@ class Recorder:
             "station": station.to_json(),
             "key": self._signer.public_hex if self._signer else "",
         }
+        if broker:
+            self._description["broker"] = broker
         self._queue: deque[Entry] = deque()
         self._queued_bytes = self._written_bytes = 0  # each has one thread that writes it
         self._segment: Segment | None = None
         self._number, self._previous, self._limit_bytes = 0, "", 0
         self._retry_at_s = self._indexed_s = 0.0
+        self._seal_at_s = math.inf
+        self._lock, self._is_locked = ExitStack(), False
         self._closing, self._caught_up = threading.Event(), threading.Event()
         try:
             self._open()
@@ -73,9 +88,28 @@ class Recorder:
             Entry(name or topic_of(message), type(message), encoding, message.utc_ns, payload, seq)
         )
 
+    def keep_marks(self, marks: Sequence[OperatorMark], run: Recording | None = None) -> bool:
+        """Writes them at once, to this run or an earlier one. False if that fails."""
+        folder = run.folder if run else self.folder
+        description = run.description if run else self._description
+        if not marks or description.get("key", "") != self._description["key"]:
+            return not marks
+        try:
+            append(folder, description, marks, self._signer)
+        except OSError as error:
+            self._health.count("unrecorded_messages", len(marks))
+            self._health.warn("marks", f"a mark could not be kept in {folder}: {error.strerror}")
+            return False
+        return True
+
+    def seal_soon(self, delay_s: float) -> None:
+        """Ends the segment, so that what it holds can be reported while the station goes on."""
+        self._seal_at_s = time.monotonic() + delay_s
+
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
+        self._lock.close()
 
     def _put(self, entry: Entry) -> None:
         while self._patient and self._queued_bytes - self._written_bytes > QUEUE_BYTES // 8:
@@ -95,6 +129,10 @@ class Recorder:
             self.folder.parent, self._station, _SEGMENT_BYTES, self._health
         )
         self.folder.mkdir(parents=True, exist_ok=True)
+        if not self._is_locked:
+            with suppress(OSError):  # a file system may have no locks
+                self._lock.enter_context(locked(self.folder))
+            self._is_locked = True
         segment = Segment(self._path())
         try:
             segment.begin(
@@ -134,6 +172,8 @@ class Recorder:
             segment.sync()
             unwritten = 0
             old = time.monotonic() - segment.opened_s > 60 * self._station.settings.segment_minutes
+            if now_s >= self._seal_at_s:
+                old, self._seal_at_s = True, math.inf
             if closing or old or segment.size_bytes > self._limit_bytes:
                 if not closing:  # first, so that a seal never promises a successor in vain
                     self._path().touch()

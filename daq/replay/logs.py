@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from calibration.arrays import Floats
 from daq.config.station import Station, load_station
+from daq.recording.marks import with_later_marks
 from daq.recording.reader import find_recordings
 from daq.replay.health import with_health_shown
 from daq.replay.log_options import LogOptions, flag_of, options_used
@@ -45,7 +46,7 @@ def read_records(
         if options.source:
             names = sorted({name for each in recordings for name in each.station.sources})
             choose(options.source, names, path, "source", "--source")
-        records = (record for each in recordings for record in each.records(health))
+        records = (record for each in recordings for record in with_later_marks(each, health))
         yield from with_health_shown(r for r in records if options.source in (None, r.source))
     elif content is Holds.STATION:
         station = station_of_files(path, options)

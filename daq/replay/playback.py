@@ -3,17 +3,14 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from daq.processor.core import Processor, play
-from daq.recording.reader import Recording, find_recordings, no_recording
+from daq.recording.reader import Recording
 from daq.recording.takes import Take
 from daq.replay.health import with_health_shown
-from daq.replay.paths import Holds, holds
 from daq.terminal.output import err
-from drivers.errors import InputError
 from drivers.records import Message
 from drivers.source import Health
 
@@ -34,15 +31,6 @@ def watched(take: Take, segment_read: Callable[[], None]) -> Take:
     """The same take, which calls `segment_read` at the end of each segment."""
     each = [_Watched(one.segments, one.description, segment_read) for one in take.recordings]
     return replace(take, recordings=each)
-
-
-def open_recordings(path: Path, health: Health) -> list[Recording]:
-    if not path.exists():
-        raise no_recording(path)
-    if holds(path) is not Holds.RECORDING:
-        remedy = "Make one from logs with `trackdaq replay STATION --record DIR`."
-        raise InputError(path, "is not a recording", remedy)
-    return find_recordings(path, health)
 
 
 def without_source(instrument: str, source: str) -> str:

@@ -1,25 +1,43 @@
 """Results from a station's files or from recordings, at full speed and with no broker."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
 
 from daq import registry
 from daq.config.station import Station, load_station
 from daq.processor.core import Processor, play
-from daq.recording.reader import find_recordings
-from daq.recording.takes import takes
+from daq.recording.marks import marks_in
+from daq.recording.reader import Recording, find_recordings
+from daq.recording.takes import Take, takes
 from daq.recording.writer import Recorder
+from daq.replay.hindsight import Group, Hindsight
 from daq.replay.paths import Holds, holds
+from daq.replay.scope import Scope, Selection, open_scope, span_of, whole
 from daq.results import Result
 from daq.station.files import play_files, refuse_devices, refuse_unreadable
 from daq.status import new_boot
 from daq.terminal.display import Display, show_health
 from daq.terminal.output import err, warn
 from drivers.errors import InputError, suggest
+from drivers.marks import OperatorMark
 from drivers.records import Record, Status
 from drivers.source import Health, KeepChunk
+
+Read = Callable[[KeepChunk | None], Iterator[Record]]
+
+
+class Playable(NamedTuple):
+    """What goes through one processor."""
+
+    station: Station
+    boot: str
+    read: Read
+    recordings: Sequence[Recording] = ()
 
 
 def replayed(
@@ -27,27 +45,94 @@ def replayed(
 ) -> Iterator[Result]:
     """The results of a station file or a recording. Health goes to standard error.
 
+    They are those of the live run, followed by each summary that a later mark has changed.
     `settings` is a station file whose instruments take the place of the recorded ones.
     """
-    other, health = load_station(settings) if settings else None, Health()
-    if holds(path) is not Holds.RECORDING:
+    health = Health()
+    scope = whole(find_recordings(path, health), health) if _is_recording(path) else Scope()
+    is_marked = any(logbook.marks for logbook in scope.logbooks.values())
+    hindsight = Hindsight(scope)
+    for playable in playables(path, scope, settings, health):
+        for result in _watched(path, playable, record_to, hindsight):
+            if is_marked:
+                hindsight.judge(result)
+            yield result
+    yield from hindsight.amendments(every_job=settings is not None)
+    show_health(str(path), health)
+
+
+def scope_of(path: Path, selection: Selection, health: Health) -> Scope:
+    """Of a recording, or of a station file of logs, which has no marks."""
+    if _is_recording(path):
+        return open_scope(path, selection, health)
+    if selection.job is not None:
+        remedy = "Make a recording with `trackdaq replay --record`, and mark that."
+        raise InputError(path, "is not a recording, so it has no jobs", remedy, "--job")
+    return Scope(span=span_of(selection, []))
+
+
+def judged(
+    path: Path, scope: Scope, each: Iterable[Playable], record_to: Path | None = None
+) -> Iterator[tuple[Group, Result]]:
+    """The results in the scope as they stand after all marks, and then each group's summary."""
+    hindsight = Hindsight(scope)
+    for playable in each:
+        yield from hindsight.results(_watched(path, playable, record_to, hindsight))
+    yield from hindsight.summaries()
+
+
+def judged_results(
+    path: Path, selection: Selection | None = None, settings: Path | None = None
+) -> Iterator[Result]:
+    health = Health()
+    scope = scope_of(path, selection or Selection(), health)
+    for _, result in judged(path, scope, playables(path, scope, settings, health)):
+        yield result
+    show_health(str(path), health)
+
+
+def playables(
+    path: Path, scope: Scope, settings: Path | None, health: Health
+) -> Iterator[Playable]:
+    other = load_station(settings) if settings else None
+    if not scope.recordings:
         station, boot = load_station(path), new_boot()
         station = replace(station, instruments=(other or station).instruments)
         refuse_devices(station, path)
         refuse_unreadable(station)  # before a recording is begun
-        yield from replay(
-            station, path, boot, record_to, lambda keep: play_files(station, path, boot, keep)
-        )
-        return
-    for take in takes(find_recordings(path, health), other):
+        yield Playable(station, boot, partial(play_files, station, path, boot))
+    for take in takes(scope.recordings, other):
         if take.absent and not other:
             cause = f"lacks the source {min(take.absent)!r}, which another PC recorded"
             raise InputError(
                 path, cause, "Put both PCs' recordings in one folder, and replay that."
             )
-        boot = take.recordings[0].description["boot"]
-        yield from replay(take.station, path, boot, record_to, partial(take.records, health))
-    show_health(str(path), health)
+        read = partial(records_afresh if other else Take.records, take, health)
+        yield Playable(take.station, take.recordings[0].description["boot"], read, take.recordings)
+
+
+def records_afresh(take: Take, health: Health, keep: KeepChunk | None) -> Iterator[Record]:
+    """Without the results that marks recall, which came from the recorded settings."""
+    for record in take.records(health, keep):
+        recalls = isinstance(record, OperatorMark) and record.result
+        yield msgspec.structs.replace(record, result=None) if recalls else record
+
+
+def _is_recording(path: Path) -> bool:
+    return holds(path) is Holds.RECORDING
+
+
+def _watched(
+    path: Path, playable: Playable, record_to: Path | None, hindsight: Hindsight
+) -> Iterator[Result]:
+    station, boot, read, recordings = playable
+    hindsight.begin(station)
+    marks = [mark for each in recordings for mark in marks_in(each.folder, Health())]
+
+    def watched(keep: KeepChunk | None) -> Iterator[Record]:
+        return hindsight.watch(read(keep)) if len(recordings) > 1 else read(keep)
+
+    return replay(station, path, boot, record_to, watched, marks)
 
 
 def replay(
@@ -55,8 +140,10 @@ def replay(
     path: Path,
     boot: str,
     record_to: Path | None,
-    read: Callable[[KeepChunk | None], Iterator[Record]],
+    read: Read,
+    marks: Sequence[OperatorMark] = (),
 ) -> Iterator[Result]:
+    """`marks` are copied to the new recording."""
     processor, display = Processor(station), Display(as_json=False)
     if missing := processor.inputs.keys() - station.sources.keys():
         raise InputError(
@@ -80,6 +167,7 @@ def replay(
                 display.status(message)
     finally:
         if recorder:
+            recorder.keep_marks(marks)
             recorder.close()
             err.print(f"recorded to {recorder.folder}")
     show_health("process", processor.health)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from daq.recording import signing
 from daq.recording.integrity import Integrity, check_folder
+from daq.recording.marks import lost_marks
 from daq.recording.reader import find_recordings, no_recording, recording_folders
 from daq.recording.takes import Take, takes
 from daq.replay.derivation import derive
@@ -50,6 +51,9 @@ def _derive(take: Take, results: StoredResults, found: Verification) -> None:
     checked = {
         each.description["boot"]: found.checked[each.segments[0].parent] for each in take.recordings
     }
+    for recording in take.recordings:
+        if lost := lost_marks(recording):
+            found.faults.append(f"{recording.folder}: its mark {lost[0].number} has been removed")
     if any(each.notes for each in checked.values()):
         _note(take, "part of its data is gone, so its results were not checked", found)
         return

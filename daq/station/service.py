@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 
-from daq.config.broker import MqttSettings
+from daq.config.broker import MqttSettings, is_loopback
 from daq.config.station import PROCESS, Station
 from daq.mqtt.connection import BREAK_UNSEEN_S, Connection
 from daq.notify import notify
@@ -14,6 +14,7 @@ from daq.recording.writer import Recorder
 from daq.resend import Resend
 from daq.results import Result
 from daq.station.acquisition import acquire
+from daq.station.desk import Desk
 from daq.station.feed import Outlet, feeds_of
 from daq.station.resender import Resender
 from daq.station.timekeeper import Timekeeper
@@ -43,13 +44,19 @@ class AcquireService:
         topics = [topic(station.name, name, "+") for name in (*station.instruments, PROCESS)]
         topics += [
             topic(station.name, name, "resend")
-            for name in station.own_sources
+            for name in (station.acquirer, *station.own_sources)
             if name not in station.instruments
         ]
+        topics.append(topic(station.name, station.acquirer, "mark_request"))
         self.connection = Connection(
             broker, self._reporter.will(), self._health, topics, self._receive
         )
         self.connection.on_connect = self._catch_up
+        self._desk = Desk(
+            station, self._reporter.boot, self._health, self._record, self.connection.publish
+        )
+        # With this in its recording, `trackdaq mark` finds a broker that took a spare port.
+        self._local_broker = broker.address if is_loopback(broker.parts.hostname or "") else ""
         self.recorder: Recorder | None = None
         self.result_types: Mapping[str, type[Result]] = {}
         self._resender: Resender | None = None
@@ -64,9 +71,12 @@ class AcquireService:
     async def connected(self) -> AsyncIterator[None]:
         station, reporter = self._station, self._reporter
         await self._timekeeper.read(at_once=True)
-        jobs = [self._report, self._timekeeper.run]
+        jobs = [self._report, self._timekeeper.run, self._desk.run]
         if station.recordings:
-            self.recorder = Recorder(station.recordings, station, reporter.boot, self._health)
+            self.recorder = Recorder(
+                station.recordings, station, reporter.boot, self._health, broker=self._local_broker
+            )
+            self._desk.recorder, reporter.resends = self.recorder, True
             self._resender = Resender(
                 station, reporter.boot, self.recorder, self.connection, self._health
             )
@@ -87,7 +97,7 @@ class AcquireService:
             if self.recorder:
                 await asyncio.to_thread(self.recorder.close)
             reporter.state = "stopped"
-            self._watch(status := reporter.status())
+            self._watch(status := self._status())
             self.connection.publish(status)
             await self.connection.drain(_DRAIN_S)
             link.cancel()
@@ -113,7 +123,7 @@ class AcquireService:
 
     async def _report(self) -> None:
         while True:
-            self._record(self._reporter.status())
+            self._record(self._status())
             if self.connection.connected.is_set():
                 self._delivered.append(dict(self._latest))
             # Alive means that the sources report and the recorder's thread comes round.
@@ -123,6 +133,9 @@ class AcquireService:
             if time.monotonic() - progress_s < _STUCK_S:
                 notify("WATCHDOG=1")
             await asyncio.sleep(_REPORT_S)
+
+    def _status(self) -> Status:
+        return self._reporter.status({"mark": self._desk.sent} if self._desk.sent else None)
 
     def _chunk(self, source: str, chunk: Chunk) -> None:
         if self.recorder:
@@ -136,6 +149,8 @@ class AcquireService:
         if self.recorder:
             self.recorder.message(record, payload, name)
         self._latest[name] = record
+        if record.source != self._reporter.source:
+            self._desk.note(record)
         if isinstance(record, Status):
             if record.source != self._reporter.source:
                 self._reported_s = time.monotonic()
@@ -175,10 +190,12 @@ class AcquireService:
                 (self.processor_up if running else self.processor_down).set()
                 if running:
                     self.processor_down.clear()
+            elif kind == "mark_request":
+                self._desk.take(payload)
             elif kind == "resend":
                 request = Resend.from_bytes(payload)
                 if (
-                    request.source not in self._station.own_sources
+                    request.source not in (self._station.acquirer, *self._station.own_sources)
                     or request.of not in registry.RECORDS
                 ):
                     raise ValueError("not one of our streams")

@@ -20,9 +20,10 @@ from daq.cli.lane_options import (
     SettingsOption,
     StaticOption,
     StaticUncertaintyOption,
-    check_inputs,
+    is_table,
 )
 from daq.cli.options import FAILED_CHECK, JsonFlag, finite
+from daq.cli.selection import selects
 from daq.config.located import located
 from daq.instruments.wim_lane.assessment import (
     Assessed,
@@ -34,9 +35,11 @@ from daq.instruments.wim_lane.assessment import (
 )
 from daq.instruments.wim_lane.samples import check_weighings, sample_in_table
 from daq.instruments.wim_lane.weighings import Sample, samples_of
+from daq.replay.scope import Selection
 from daq.terminal.output import err, print_json, warn
 
 
+@selects
 def command(
     path: Annotated[
         Path,
@@ -46,6 +49,7 @@ def command(
             "or a recording or station file, with --static.",
         ),
     ],
+    selection: Selection,
     static: StaticOption = None,
     lane: LaneOption = None,
     settings: SettingsOption = None,
@@ -77,13 +81,13 @@ def command(
     ] = "exact",
 ) -> None:
     """Assess weigh-in-motion accuracy against static weights."""
-    check_inputs(path, static, lane, settings)
+    from_table = is_table(path, static, lane, settings, selection)
     left_out: list[str] = []
-    if static:
+    if not from_table:
         from daq.instruments.wim_lane.pre_weighed import pre_weighed  # only this needs the station
 
-        weighed = pre_weighed(path, static, lane, settings)
-        check_weighings(static, weighed)
+        weighed = pre_weighed(path, static, lane, settings, selection)
+        check_weighings(static or path, weighed)
         samples, left_out = samples_of(weighed.passes), weighed.left_out
     else:
         samples = {criterion: sample_in_table(path)}

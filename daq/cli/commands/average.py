@@ -12,7 +12,7 @@ from daq.cli.options import JsonFlag
 from daq.figures import KMH_PER_MPS, show
 from daq.instruments.integrator.results import Velocity
 from daq.instruments.integrator.runs import collect_runs
-from daq.replay.results import replayed
+from daq.replay.results import judged_results
 from daq.terminal.output import out, print_budget, print_json, print_table, warn
 from drivers.errors import InputError, choose
 
@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Align an integrator's repeated runs, and give their mean speed with its uncertainty."""
     wanted = _numbers(runs) if runs else None
-    found = collect_runs(r for r in replayed(path) if isinstance(r, Velocity))
+    found = collect_runs(r for r in judged_results(path) if isinstance(r, Velocity))
     if not found:
         raise InputError(path, "gives no integrator's run", "See what `trackdaq replay` finds.")
     integrator = choose(integrator, found, path, "integrator", "--integrator")

@@ -8,18 +8,21 @@ import typer
 from calibration.speed.summary import SpeedPoint
 from daq.cli.log_options import LogFlags, takes_logs
 from daq.cli.options import FAILED_CHECK, JsonFlag
+from daq.cli.selection import selects
 from daq.config.located import located
 from daq.figures import KMH_PER_MPS, show, show_kmh
 from daq.instruments.speed_trap.doubts import DOUBTS
 from daq.instruments.speed_trap.results import Calibration, Pass
-from daq.instruments.speed_trap.sealed import results_by_start
+from daq.instruments.speed_trap.sealed import trap_results
 from daq.instruments.speed_trap.wrong_unit import WRONG_UNIT, refusal
 from daq.replay.logs import log_source
+from daq.replay.scope import Selection
 from daq.terminal.display import Display
 from daq.terminal.output import out, print_table, warn
 from drivers.errors import InputError
 
 
+@selects
 @takes_logs
 def command(
     path: Annotated[
@@ -27,6 +30,7 @@ def command(
         typer.Argument(metavar="RECORDING|STATION", help="A recording, or a station of files."),
     ],
     logs: LogFlags,
+    selection: Selection,
     log: Annotated[
         Path | None, typer.Option(help="The meter's own log or export, if it was sealed.")
     ] = None,
@@ -47,25 +51,18 @@ def command(
         warn("the options for a log have no effect without --log. Set them in the station file")
     in_wrong_unit = None
     display, accepted, reason = Display(as_json), [], "no vehicle passed both gates"
-    for name, results in results_by_start(path, sealed, settings, trap, record):
-        finals: list[Calibration] = []
-        for result in results:
-            if isinstance(result, Pass) and result.source == name:
-                display.result(result)
-                reason = result.reason or reason
-                if WRONG_UNIT in result.flags:
-                    in_wrong_unit = result
-            elif isinstance(result, Calibration) and result.source == name:
-                # A count that starts again is a new calibration, since the gates may have moved.
-                if result.passes > 1:
-                    finals.pop()
-                finals.append(result)
-        for final in finals:
+    for result in trap_results(path, selection, sealed, settings, trap, record):
+        if isinstance(result, Pass):
+            display.result(result)
+            reason = result.reason or reason
+            if WRONG_UNIT in result.flags:
+                in_wrong_unit = result
+        elif isinstance(result, Calibration) and result.valid:
             if as_json:
-                display.result(final)
+                display.result(result)
             else:
-                _print(final)
-            accepted.append(final.verdict == "pass" or not final.specification)
+                _print(result)
+            accepted.append(result.verdict == "pass" or not result.specification)
     if not accepted and in_wrong_unit:
         with located(log or path):
             raise refusal(in_wrong_unit)
@@ -80,11 +77,12 @@ def _print(result: Calibration) -> None:
     headings = ["speed", "passes", "m/s²", "mean error", "scatter"]
     if result.specification:
         headings += ["limits", "verdict"]
+    job = f", job {result.job}" if result.job else ""
     out.print()
     print_table(
         headings,
         (_row(point)[: len(headings)] for point in result.points),
-        f"{result.source}: {result.passes} passes, in km/h at 95 %",
+        f"{result.source}{job}: {result.passes} passes, in km/h at 95 %",
     )
     if result.offset and result.scale:
         out.print(f"Offset   {show_kmh(result.offset, '+')}")
@@ -96,7 +94,11 @@ def _print(result: Calibration) -> None:
     if result.specification:
         rules = [f", by {p.conformity.rule}" for p in result.points if p.conformity] or [""]
         out.print(f"Verdict  {result.verdict or 'none'}, against {result.specification}{rules[0]}")
+    if result.excluded_passes:
+        out.print(f"Excluded {result.excluded_passes} by the operator")
     _warn_of_flags(result)
+    for utc in result.outliers:
+        warn(f"far out: the pass at {utc}")
     if result.invalid_passes or result.dropped_passes:
         warn(f"left out: {result.invalid_passes} invalid passes, {result.dropped_passes} old ones.")
 

@@ -12,18 +12,21 @@ from daq.cli.lane_options import (
     SettingsOption,
     StaticOption,
     StaticUncertaintyOption,
-    check_inputs,
+    is_table,
 )
 from daq.cli.options import JsonFlag
+from daq.cli.selection import selects
 from daq.config.located import located
 from daq.instruments.wim_lane.calibration_file import write_calibration
 from daq.instruments.wim_lane.fit_inputs import passes_in_recording, passes_in_table
 from daq.instruments.wim_lane.fit_report import doubts, print_fit
 from daq.instruments.wim_lane.pre_weighed import pre_weighed
+from daq.replay.scope import Selection
 from daq.terminal.output import out, print_json, warn
 from drivers.errors import InputError
 
 
+@selects
 def command(
     path: Annotated[
         Path,
@@ -33,6 +36,7 @@ def command(
             "or columns static, strip_1, strip_2, ... and, if known, speed and temperature.",
         ),
     ],
+    selection: Selection,
     static: StaticOption = None,
     file: Annotated[Path, typer.Option("--out", help="The file to write.")] = Path(
         "wim.calibration.toml"
@@ -43,15 +47,15 @@ def command(
     static_u_percent: StaticUncertaintyOption = None,
 ) -> None:
     """Fit each strip's gain and the temperature curve to pre-weighed passes."""
-    check_inputs(path, static, lane, settings)
+    from_table = is_table(path, static, lane, settings, selection)
     if file.resolve() in [each.resolve() for each in (path, static, settings) if each]:
         raise InputError(file, "is one of the inputs", "Give --out another name.")
     kg_per_count, left_out = None, []
     u_static = None if static_u_percent is None else static_u_percent / 100
     with located(static or path):
-        if static:
-            weighed = pre_weighed(path, static, lane, settings)
-            passes = passes_in_recording(static, weighed)
+        if not from_table:
+            weighed = pre_weighed(path, static, lane, settings, selection)
+            passes = passes_in_recording(static or path, weighed)
             fit = fit_gains(passes, weighed.lane.positions_m, weighed.lane.sides, u_static)
             kg_per_count, left_out = weighed.lane.each_kg_per_count, weighed.left_out
         else:

@@ -17,6 +17,7 @@ from daq.cli.options import (
     SecondsOption,
 )
 from daq.demo.options import Options
+from daq.recording.format import DEMO
 from daq.supervisor import children
 from daq.supervisor.dashboard import served
 from daq.supervisor.station import load, run_station
@@ -29,7 +30,7 @@ def command(
     seconds: SecondsOption = None,
     as_json: JsonFlag = False,
     record: Annotated[Path, typer.Option(metavar="DIR", help="Where to record.")] = Path(
-        "recordings"
+        "recordings", DEMO
     ),
     mqtt: BrokerOption = None,
     dashboard: DashboardOption = None,

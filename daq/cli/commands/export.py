@@ -6,15 +6,19 @@ from typing import Annotated
 import typer
 
 from daq.cli.options import ForceFlag, JsonFlag, OutOption
+from daq.cli.selection import selects
 from daq.export.writing import FormatName, export
+from daq.replay.scope import Selection
 from daq.terminal.display import show_health
 from daq.terminal.output import out, print_json, print_table, warn
 from drivers.source import Health
 
 
+@selects
 def command(
     path: Annotated[Path, typer.Argument(metavar="RECORDING", help="A recording's folder.")],
     folder: OutOption,
+    selection: Selection,
     name: Annotated[
         FormatName, typer.Option("--format", case_sensitive=False, help="What to write.")
     ] = FormatName.CSV,
@@ -27,7 +31,7 @@ def command(
 ) -> None:
     """Write a recording's records and results as CSV, Parquet, MF4 or VBO."""
     health = Health()
-    contents = export(path, folder, name, only, force, health)
+    contents = export(path, folder, name, only, force, health, selection)
     if as_json:
         print_json(contents)
     else:

@@ -12,6 +12,7 @@ from daq.certificate.pdf import lacks_signs, to_pdf
 from daq.certificate.survey import Survey
 from daq.cli.lane_options import StaticOption
 from daq.cli.options import FAILED_CHECK, ForceFlag, JsonFlag, OutOption
+from daq.cli.selection import selects
 from daq.config.certificate import Details, read_details
 from daq.config.located import located
 from daq.delivery import delivery
@@ -19,7 +20,8 @@ from daq.figures import counted
 from daq.instruments.wim_lane.pre_weighed import static_weights
 from daq.recording.folders import segments_in
 from daq.recording.takes import takes
-from daq.replay.playback import open_recordings, playback
+from daq.replay.playback import playback
+from daq.replay.scope import Selection, open_scope
 from daq.terminal.display import show_health
 from daq.terminal.output import err, out, print_json, warn
 from drivers.errors import InputError, suggest
@@ -28,9 +30,11 @@ from drivers.source import Health
 _PDF = "certificate.pdf"
 
 
+@selects
 def command(
     path: Annotated[Path, typer.Argument(metavar="RECORDING", help="A recording's folder.")],
     folder: OutOption,
+    selection: Selection,
     details_file: Annotated[
         Path | None,
         typer.Option(
@@ -50,7 +54,10 @@ def command(
     """Write a recording's calibration certificate as HTML, PDF and XML (DCC)."""
     details = read_details(details_file) if details_file else Details()
     health = Health()
-    recordings = open_recordings(path, health)
+    scope = open_scope(path, selection, health)
+    recordings = scope.recordings
+    if len(jobs := [job.name for job in scope.jobs()]) > 1 and scope.job is None:
+        warn(f"this covers the jobs {', '.join(jobs)}, each in its own part. --job chooses one")
     if path.is_file() and len(segments_in(path.parent)) > 1:
         raise InputError(
             path, "is one of several segments, whose hash is shared", "Name their folder."
@@ -67,11 +74,12 @@ def command(
 
     with delivery(folder, force) as scratch:
         survey = Survey(
-            only or (), static_weights(path, static, only or sections) if static else {}
+            scope, only or (), static_weights(path, static, only or sections, scope, selection)
         )
         with playback(recordings, health, only) as play:
             for take in takes(recordings):
                 survey.read(take.station, take.recordings, play(take))
+        survey.finish()
         show_health(str(path), health)
         if not (span_ns := survey.span_ns):
             raise InputError(path, "holds no usable record", "See what `trackdaq decode` finds.")

@@ -58,6 +58,8 @@ def _print(checked: dict[Path, Integrity], faults: list[str], notes: list[str]) 
                 else "unsigned, so anyone could have made it anew"
             )
             out.print(f"{folder}: {state}\n  {signed}\n  SHA-256 {each.digest}")
+            if each.marks_digest:
+                out.print(f"  SHA-256 {each.marks_digest} of its marks")
     for note in notes:
         out.print(note, style="yellow")
     for fault in faults:

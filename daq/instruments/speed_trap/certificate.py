@@ -1,7 +1,6 @@
 """The part for a speed meter: its error at each speed point, against a speed trap."""
 
 from collections import deque
-from dataclasses import dataclass, field
 
 from daq.certificate.cells import fixed, kmh, moment
 from daq.certificate.evidence import Exclusions, Findings, assumed_in
@@ -11,7 +10,9 @@ from daq.instruments.speed_trap import certificate_sections
 from daq.instruments.speed_trap.doubts import DOUBTS
 from daq.instruments.speed_trap.results import Calibration, Pass
 from daq.instruments.speed_trap.settings import SpeedTrapSettings
+from daq.instruments.speed_trap.summary import KEPT_PASSES
 from daq.instruments.speed_trap.wrong_unit import WRONG_UNIT, refusal
+from daq.jobs.logbook import EXCLUDED
 from drivers.records import Message
 
 _METHOD = (
@@ -26,52 +27,36 @@ _MEANS = {
 }
 
 
-@dataclass
-class _Series:
-    """The passes of one calibration."""
-
-    summary: Calibration | None = None
-    passes: deque[Pass] = field(default_factory=deque)
-    excluded: Exclusions = field(default_factory=Exclusions)
-
-
 class SpeedMeter:
-    """Each start of the station begins another calibration, since the gates may have moved."""
+    """The passes of one calibration."""
 
     def __init__(self, settings: SpeedTrapSettings) -> None:
         self._settings = settings
-        self._series: list[_Series] = []
-        self._last: Pass | None = None
+        self._summary: Calibration | None = None
+        self._passes: deque[Pass] = deque()
+        self._excluded = Exclusions()
         self._in_wrong_unit: Pass | None = None
 
     def begin(self) -> None:
-        self._series.append(_Series())
+        """A calibration goes on across the restarts within its job."""
 
     def add(self, result: Message) -> None:
-        if isinstance(result, Pass):
-            self._last = result
-            if WRONG_UNIT in result.flags:
+        if isinstance(result, Calibration):
+            self._summary = result if result.valid else None
+        elif isinstance(result, Pass) and not result.valid:
+            self._excluded.add(result.utc_ns, result.reason)
+            if WRONG_UNIT in result.flags and EXCLUDED not in result.flags:
                 self._in_wrong_unit = result
-            if not result.valid:
-                self._series[-1].excluded.add(result.utc_ns, result.reason)
-        elif isinstance(result, Calibration) and self._last:  # it follows each valid pass
-            if result.passes == 1 and self._series[-1].summary:
-                self.begin()
-            series = self._series[-1]
-            series.summary = result
-            series.passes.append(self._last)
-            if len(series.passes) > result.passes:
-                reason = f"only the latest {result.passes} valid passes are used"
-                series.excluded.add(series.passes.popleft().utc_ns, reason)
+        elif isinstance(result, Pass):
+            self._passes.append(result)
+            if len(self._passes) > KEPT_PASSES:
+                reason = f"only the latest {KEPT_PASSES} valid passes are used"
+                self._excluded.add(self._passes.popleft().utc_ns, reason)
 
     def findings(self, item: Item) -> list[Findings]:
-        if self._in_wrong_unit and not any(series.summary for series in self._series):
+        if self._in_wrong_unit and not self._summary:
             raise refusal(self._in_wrong_unit)
-        driven = [series for series in self._series if series.summary or series.excluded.listed]
-        return list(map(self._findings, driven or [_Series()]))
-
-    def _findings(self, series: _Series) -> Findings:
-        trap, summary, passes = self._settings, series.summary, list(series.passes)
+        trap, summary, passes = self._settings, self._summary, list(self._passes)
         method = _METHOD.format(*trap.gates, trap.distance_m, trap.meter, _MEANS[trap.method])
         headline: list[tuple[str, Cell]] = [("Passes used", fixed(len(passes)))]
         sections = [Section("Results", [Paragraph("There was no valid pass.")])]
@@ -86,6 +71,7 @@ class SpeedMeter:
                 ),
                 ("Conformity", _verdict(summary)),
                 *(("Caution", DOUBTS[flag]) for flag in summary.flags if flag in DOUBTS),
+                *(("Far out, and counted", moment(utc_ns)) for utc_ns in summary.outliers),
             ]
             sections = [
                 certificate_sections.results(summary, passes),
@@ -95,12 +81,13 @@ class SpeedMeter:
             ]
             budgets += [point.budget for point in summary.points]
         sections += [
-            series.excluded.section("Excluded passes"),
+            self._excluded.section("Excluded passes"),
             certificate_sections.settings(trap),
         ]
         assumed = sorted({name for budget in budgets for name in assumed_in(budget)})
         verdict = summary.verdict if summary else None
-        return Findings("Speed meter", method, headline, sections, bool(summary), assumed, verdict)
+        compared = bool(summary)
+        return [Findings("Speed meter", method, headline, sections, compared, assumed, verdict)]
 
 
 def _verdict(summary: Calibration) -> str:

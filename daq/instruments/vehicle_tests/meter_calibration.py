@@ -8,7 +8,7 @@ import msgspec
 
 from calibration.uncertainty.budget import Quantity
 from daq.recording.reader import is_recording
-from daq.replay.results import replayed
+from daq.replay.results import judged_results
 from drivers.errors import InputError
 from drivers.text import read_text
 
@@ -86,7 +86,7 @@ def read_calibration(path: Path) -> Calibrated:
 
 def _lines(path: Path) -> Iterator[str | bytes]:
     if is_recording(path):
-        return (result.to_json() for result in replayed(path) if result.kind == "calibration")
+        return (result.to_json() for result in judged_results(path) if result.kind == "calibration")
     return iter(read_text(path, _LIMIT_BYTES).splitlines())
 
 

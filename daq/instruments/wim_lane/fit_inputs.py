@@ -60,7 +60,9 @@ def passes_in_table(path: Path) -> Passes:
         if not (empty.all() or units_named(path, rows, [static, strip])):
             check_alike(path, readings, static_kg, f"readings of {strip!r}")
             check_units(path, readings, static_kg, f"readings of {strip!r}")
-    check_rows(path, rows.lines, _ratios(static_kg, raw_kg), _ROW_FACTOR)
+    check_rows(
+        path, [f"line {line}" for line in rows.lines], _ratios(static_kg, raw_kg), _ROW_FACTOR
+    )
     celsius = rows.numbers[warmth.name] if warmth else None
     if warmth and celsius is not None:
         in_celsius = warmth.unit.casefold().endswith(("c", "celsius")) or not warmth.unit
@@ -77,7 +79,7 @@ def passes_in_recording(static: Path, weighed: PreWeighed) -> Passes:
     ratios = _ratios(static_kg, np.array([each.vehicle.raw_kg for each in passes], float))
     if not (weighed.unit_named or np.isnan(ratios).all()):
         check_units(static, ratios * static_kg, static_kg, "lane's raw weights")
-    check_rows(static, np.array([each.line for each in passes]), ratios, _ROW_FACTOR)
+    check_rows(static, [each.place for each in passes], ratios, _ROW_FACTOR)
     return passes_of_weighings(passes)
 
 

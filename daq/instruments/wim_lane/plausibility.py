@@ -1,5 +1,6 @@
 """Refuses weights that are off by a unit's factor, before they reach a file or a verdict."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def check_alike(
         raise InputError(path, f"{cause}. {likely}", _NAME_UNITS)
 
 
-def check_rows(path: Path, lines: np.ndarray, ratios: Floats, factor: float) -> None:
+def check_rows(path: Path, places: Sequence[str], ratios: Floats, factor: float) -> None:
     """Refuses a pass whose ratio of measured to static weight is `factor` from that of the rest."""
     if np.isnan(ratios).all():
         return
@@ -60,7 +61,7 @@ def check_rows(path: Path, lines: np.ndarray, ratios: Floats, factor: float) -> 
             f"its measured over its static weight is {relative[row]:.3g} times that of the other "
             "passes. It may be in another unit, lack a digit, or be of another vehicle"
         )
-        raise InputError(path, cause, "Correct it, or delete the row.", f"line {lines[row]}")
+        raise InputError(path, cause, "Correct it, or delete the row.", places[row])
 
 
 def _likely_cause(ratio: float, what: str) -> str | None:

@@ -27,7 +27,13 @@ def sample_in_table(path: Path) -> Sample:
     speed = speed_columns(table)
     rows, vehicles = read_passes(table, names, speed, speed)
     measured, static = kilograms(path, rows, names).T
-    _check(path, rows.lines, measured, static, units_named(path, rows, names))
+    _check(
+        path,
+        [f"line {line}" for line in rows.lines],
+        measured,
+        static,
+        units_named(path, rows, names),
+    )
     errors = relative_errors(measured, static)
     known = speed and not np.isnan(rows.numbers[speed[0]]).any()
     speeds = rows.numbers[speed[0]] if known else None
@@ -36,12 +42,12 @@ def sample_in_table(path: Path) -> Sample:
 
 def check_weighings(static: Path, weighed: PreWeighed) -> None:
     measured_kg, static_kg = by_criterion(weighed.passes)["gross"].T
-    lines = np.array([each.line for each in weighed.passes])
-    _check(static, lines, measured_kg, static_kg, weighed.unit_named)
+    places = [each.place for each in weighed.passes]
+    _check(static, places, measured_kg, static_kg, weighed.unit_named)
 
 
-def _check(path: Path, lines: np.ndarray, measured: Floats, static: Floats, named: bool) -> None:
+def _check(path: Path, places: list[str], measured: Floats, static: Floats, named: bool) -> None:
     check_alike(path, measured, static)
     if not named:
         check_units(path, measured, static, "measured weights")
-    check_rows(path, lines, measured / static, _ROW_FACTOR)
+    check_rows(path, places, measured / static, _ROW_FACTOR)

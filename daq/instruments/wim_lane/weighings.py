@@ -23,7 +23,7 @@ class Weighing:
     static_kg: float
     axles_kg: tuple[float, ...]  # empty if the axles were not weighed
     name: str = ""  # of the vehicle, if its table gives one
-    line: int = 0  # in that table
+    place: str = ""  # the line in that table, or the mark
 
 
 @dataclass(frozen=True)
