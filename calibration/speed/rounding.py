@@ -57,12 +57,13 @@ def _least_change(speeds_mps: Floats, slack_mps: float) -> float:
 
 
 def _falters(speeds_mps: Floats, step_mps: float) -> int:
-    """How often the readings bend one way and at once the other.
+    """How often the readings bend twice in a row, by different amounts.
 
-    A clean, even acceleration also changes by equal amounts, but it never does that.
+    A clean, even acceleration also changes by equal amounts, but it bends only at its ends.
     """
     bends = np.rint(np.diff(speeds_mps, 2) / step_mps)
-    return int(np.count_nonzero(bends[1:] * bends[:-1] < 0))
+    before, after = bends[:-1], bends[1:]
+    return int(np.count_nonzero((before != 0) & (after != 0) & (before != after)))
 
 
 def round_step(speeds_mps: Floats) -> float:
