@@ -23,8 +23,20 @@ class FirstStation(NamedTuple):
     to_do: list[str]  # what the user must still settle, in sentences
 
 
+def _template() -> str:
+    return resources.files("daq.config").joinpath("template.toml").read_text("utf-8")
+
+
+def trap_table(gates: Sequence[str], distance_m: float) -> str:
+    """The template's speed trap, with its comments."""
+    template = _template()
+    trap = template[template.index("[speed_traps") :]
+    trap = trap.replace("distance_m = 40.0", f"distance_m = {distance_m!r}")
+    return trap.replace('["gate_a", "gate_b"]', json.dumps(gates, ensure_ascii=False))
+
+
 def first_station(attached: Sequence[Attached], distance_m: float | None = None) -> FirstStation:
-    template = resources.files("daq.config").joinpath("template.toml").read_text("utf-8")
+    template = _template()
     to_do = []
     if distance_m is None:
         to_do.append("Set distance_m to the surveyed distance between the beams.")
