@@ -50,7 +50,7 @@ SECTIONS = {
         results={"velocity": "Velocity"},
         panel="IntegratorPanel",
         part="Accelerometer",
-        if_idle="it saw no start from a standstill. See docs/integrated-velocity.md",
+        if_idle="it saw no start from a standstill. See `trackdaq docs integrated-velocity`",
     ),
     "wim_lanes": _ours(
         "wim_lane",

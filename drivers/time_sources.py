@@ -162,7 +162,8 @@ class Pulse:
         try:
             latest = _latest_pulse(self._device, self._edge)
         except OSError as error:
-            self.fault = f"{self._device} cannot be read ({error.strerror}); see docs/time.md"
+            cause = f"{self._device} cannot be read ({error.strerror})"
+            self.fault = f"{cause}; see `trackdaq docs time`"
             return None
         except ValueError:
             latest = None

@@ -23,7 +23,8 @@ def check_clock(station: Station, health: Health) -> Iterator[Finding]:
     for warning in health.warnings.values():
         yield Finding("clock", "warning", warning)
     remedy = (
-        "Run chrony, or wire a receiver's pulse and name it as pps under [clock] (docs/time.md)."
+        "Run chrony, or wire a receiver's pulse and name it as pps under [clock]. "
+        "See `trackdaq docs time`."
     )
     needed = any(source.times_by_arrival() for source in station.own_sources.values())
     if HOST.u_time_s is None:

@@ -19,7 +19,7 @@ Generation = Annotated[
 Gates = Annotated[str, typer.Option(help="What stamps the gates: tm2 or alge.")]
 Faults = Annotated[
     list[str] | None,
-    typer.Option("--fault", help="Inject a fault on the track; see docs/simulators.md."),
+    typer.Option("--fault", help="Inject a fault on the track; see `trackdaq docs simulators`."),
 ]
 Play = Annotated[str | None, typer.Option(metavar="LOG", help="Play this NMEA log as the meter.")]
 Traffic = Annotated[

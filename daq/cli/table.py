@@ -5,14 +5,17 @@ COMMANDS = {
     "Try it, with no hardware": {
         "demo": "Run a simulated track or road through the real service.",
         "simulate": "Run the virtual instruments alone, and write a station file.",
+        "examples": "Write the example files, and simulated logs for the tutorial.",
+        "docs": "Print a page of the manual. Begin with: trackdaq docs tutorial",
     },
     "Set up and run a station": {
-        "init": "Find the attached devices, and write a station file for them.",
+        "init": "Write a station file for the attached devices, or for logs.",
         "check": "Test a station's devices, clock, broker and disk.",
         "run": "Run all of a station on this PC.",
         "acquire": "Run the half that reads, records and publishes.",
         "process": "Run the half that computes results.",
         "dashboard": "Show logs, a recording or a running station in a browser.",
+        "systemd": "Write the files that make a station start at boot.",
     },
     "Keep a job's record": {
         "mark": "Start or stop a job, exclude a result, or add a note.",

@@ -69,7 +69,7 @@ def log_source(path: Path, options: LogOptions) -> Source:
     """The source that reads a bare log, as a station file would name it."""
     content = holds(path)
     if content is Holds.CAN_LOG:
-        remedy = "Name it and its DBC file in a station file, and give that (docs/can.md)."
+        remedy = "Give a station file that names it and its DBC file. See `trackdaq docs can`."
         raise InputError(path, "is a CAN log, whose frames mean nothing by themselves", remedy)
     if content in (Holds.RECORDING, Holds.STATION):
         remedy = "Give an instrument's own log, or a logger's export."

@@ -17,8 +17,8 @@ from drivers.utc import DAY_NS, EARLIEST_NS, NS
 
 FIRST_IDENTIFIER = 0x301
 VBOX_REMEDY = (
-    "For any other device, name its DBC file and signals in a station file (docs/can.md). For a "
-    "VBOX on other identifiers, set 'vbox_id' there."
+    "For any other device, name its DBC file and signals in a station file. For a VBOX on "
+    "other identifiers, set 'vbox_id' there. See `trackdaq docs can`."
 )
 
 _TIME_AND_LATITUDE, _SPEED, _HEIGHT = range(3)

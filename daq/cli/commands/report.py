@@ -40,7 +40,7 @@ def command(
         typer.Option(
             "--details",
             metavar="FILE",
-            help="The laboratory, customer and items; see docs/certificates.md.",
+            help="The laboratory, customer and items; see `trackdaq docs certificates`.",
         ),
     ] = None,
     only: Annotated[

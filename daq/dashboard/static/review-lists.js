@@ -47,7 +47,7 @@ export function events({ results, traces, zero }, choose) {
     const row = el(
       `button.${level}`,
       el("b", gap ? "Gap" : number),
-      el("time", clock(time, zero, 2)),
+      el("time", clock(time, zero, 3)),
       el("span.words", el("span.from", source), words.map((each) => el("span", each)), !gap && fault !== null && el("span.fault", fault)),
     );
     row.addEventListener("click", () => choose(time, seconds));
