@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint benchmarks rig
+.PHONY: demo test lint reference benchmarks rig
 
 demo: $(VENV)/.runtime
 	@$(BIN)/trackdaq demo $(ARGS)
@@ -18,6 +18,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: $(VENV)/.dev
+	$(BIN)/python -m tests.end_to_end.command_reference
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)

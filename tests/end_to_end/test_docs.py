@@ -19,11 +19,12 @@ from daq.config.certificate import read_details
 from daq.config.station import load_station
 from drivers.motion.signals import load_dbc
 from simulators.motion.instruments import DBC
-from tests.end_to_end import docs_samples
+from tests.end_to_end import command_reference, docs_samples
 from tests.recorded import run
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"  # test_tutorial.py runs it
 EXAMPLES = sorted((ROOT / "examples").iterdir())
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 # These open a device or a connection, or go on until they are stopped.
@@ -127,6 +128,7 @@ def named_files(samples):
     folder = samples(docs_samples.accelerometer)
     run("calibrate", "accel", folder / "six_positions.csv", "--out", folder / "imu.toml")
     (folder / "sensor.dbc").write_text(GNSS_IMU_DBC)
+    (folder / "gates.csv").write_text("time,gate\n12:00:00.125,0\n12:00:01.625,1\n")
     return folder
 
 
@@ -153,6 +155,11 @@ def test_each_example_loads(path):
         assert load_dbc(path.read_text(encoding="utf-8"), str(path)).messages
     else:
         check_toml(path)
+
+
+def test_the_reference_of_the_commands_is_their_help():
+    written = command_reference.PAGE.read_text(encoding="utf-8")
+    assert written == command_reference.reference(), "Run: make reference"
 
 
 def anchors(page):
@@ -199,7 +206,7 @@ def test_each_command_line_parses(monkeypatch, arguments):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if any(map(is_offline, command_lines(page)))],
+    [page for page in PAGES if page != TUTORIAL and any(map(is_offline, command_lines(page)))],
     ids=lambda page: page.name,
 )
 def test_each_offline_command_runs(monkeypatch, samples, tmp_path, page):
