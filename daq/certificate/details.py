@@ -67,7 +67,7 @@ def lacking(details: Details, items: Collection[str], calibrates: bool) -> Itera
     }
     for name in items:
         item = details.items.get(name, Item())
-        required[f"what the item {name} is"] = item.description + item.model
+        required[f"the description of {name}"] = item.description + item.model
         required[f"the serial number of {name}"] = item.serial
     if calibrates:
         required["the traceability"] = issue.traceability

@@ -78,11 +78,12 @@ def _print(result: Calibration) -> None:
     if result.specification:
         headings += ["limits", "verdict"]
     job = f", job {result.job}" if result.job else ""
+    passes = "1 pass" if result.passes == 1 else f"{result.passes} passes"
     out.print()
     print_table(
         headings,
         (_row(point)[: len(headings)] for point in result.points),
-        f"{result.source}{job}: {result.passes} passes, in km/h at 95 %",
+        f"{result.source}{job}: {passes}, in km/h at 95 %",
     )
     if result.offset and result.scale:
         out.print(f"Offset   {show_kmh(result.offset, '+')}")

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from calibration.speed.grade import for_grade
 from daq.certificate.cells import fixed, kmh, moment
 from daq.certificate.evidence import Exclusions, Findings, assumed_in
 from daq.certificate.model import Cell, Paragraph, Section
@@ -19,6 +20,10 @@ _METHOD = (
     "The vehicle passes two gates, A ({0}) and B ({1}), {2:.10g} m apart. The reference speed is "
     "that distance over the time between them. The meter is the source {3!r}. {4} The error is "
     "the meter's speed less the reference, so a positive error means that it reads high."
+)
+_HORIZONTAL = (
+    " The road has a grade of {:g} % and the meter gives horizontal speed, so the reference is the "
+    "horizontal part of the speed along the road."
 )
 _MEANS = {
     "time_weighted": "Its speed is its readings' mean over exactly that time.",
@@ -58,6 +63,8 @@ class SpeedMeter:
             raise refusal(self._in_wrong_unit)
         trap, summary, passes = self._settings, self._summary, list(self._passes)
         method = _METHOD.format(*trap.gates, trap.distance_m, trap.meter, _MEANS[trap.method])
+        if _made_horizontal(trap, passes):
+            method += _HORIZONTAL.format(abs(trap.value("grade_percent")))
         headline: list[tuple[str, Cell]] = [("Passes used", fixed(len(passes)))]
         sections = [Section("Results", [Paragraph("There was no valid pass.")])]
         budgets = [each.budget for each in passes]
@@ -88,6 +95,11 @@ class SpeedMeter:
         verdict = summary.verdict if summary else None
         compared = bool(summary)
         return [Findings("Speed meter", method, headline, sections, compared, assumed, verdict)]
+
+
+def _made_horizontal(trap: SpeedTrapSettings, passes: list[Pass]) -> bool:
+    by_satellite = any(each.sampling and each.sampling.by_satellite for each in passes)
+    return for_grade(trap, 1.0, by_satellite).speed_mps < 1.0
 
 
 def _verdict(summary: Calibration) -> str:

@@ -107,3 +107,13 @@ def test_launches_and_braking_are_not_taken_for_a_real_receivers_noise(shared):
         ratios += [abs(point.error.value - BIAS_MPS) / point.error.U for point in points]
         assert max(point.error.k for point in points) < 3
     assert 0.5 < np.quantile(ratios, 0.9) < 1.1
+
+
+def test_the_certificate_says_that_the_reference_was_made_horizontal(offline, tmp_path):
+    day, keys = replace(UPHILL, speeds_kmh=(60,), passes=1), STATED | {"grade_percent": 3.0}
+    station = write_day(tmp_path, day, np.random.default_rng(1), 0.0, **keys)
+    offline("replay", station, "--record", tmp_path / "recording")
+    offline("report", tmp_path / "recording", "--out", tmp_path / "out")
+    assert "grade of 3 % and the meter gives horizontal" in (
+        (tmp_path / "out/certificate.html").read_text(encoding="utf-8")
+    )
