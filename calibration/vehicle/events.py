@@ -16,6 +16,7 @@ _REACHES_S = (0.5, 1.0, 2.0, 4.0)  # of the line that gives the acceleration at 
 _LEAST_AMBIGUITY_S, _MOST_AMBIGUITY_S = 0.15, 1.0
 _RECROSSING_S = 1.5
 _LAUNCHED_MPS = 10 * KMH
+_FAST_STEP_S = 0.022
 _ROCKING_MPS, _FITTED_MPS, _FITTED_S = 3 * KMH, 20 * KMH, 0.6
 _EASING_S = 1.0  # in which a deceleration may fade away, unseen, at the end of a stop
 _NEARER = 0.75  # of the way from a chord across a corner to the line that leads into it
@@ -114,7 +115,11 @@ def launch(trace: Trace, threshold_mps: float, last_still: int) -> Event:
     shift_s = back_s - _passing_s(
         times_s[last_still : moving + 1], speeds_mps[last_still : moving + 1] - threshold_mps
     )
-    time = back.error() * -1.0 + across_s + _NEARER * shift_s
+    gentler = 1.0
+    if trace.step_s < _FAST_STEP_S:  # such a meter shows that the drive is still building up
+        local_mps2 = trace.line_about(across_s, 2 * _FAST_STEP_S).slope.value
+        gentler = max(rate_mps2 / max(local_mps2, rate_mps2 / 2), 1.0)
+    time = back.error() * -gentler + across_s + _NEARER * shift_s
     time = time.with_error(Cause("launch between readings", _NEARER * abs(shift_s) / _ROOT_3, "s"))
     waited_s = float(times_s[last] - times_s[moving])
     creeps = waited_s > max(0.5, 2 * trace.step_s)

@@ -41,6 +41,7 @@ _ROTATING_SHARE, _UNSTATED_ROTATING_SHARE, _STATED_ROTATING_SHARE = 0.03, 0.01, 
 _CROSSWIND_MPS, _WIND_SHARE = 2.0, 0.5
 _TEMPERATURE_K, _PRESSURE_SHARE = 2.0, 0.005
 _BETWEEN_PAIRS_SHARE = 0.01
+_NEXT_BAND_ALIKE = 0.3  # the correlation of their errors, since a gust outlasts a band
 _ROLLING_PER_K, _REFERENCE_C, _REFERENCE_PA, _ZERO_C_K = 0.0086, 20.0, 100_000.0, 273.15
 
 
@@ -253,11 +254,17 @@ class _Fit:
             covariance = np.cov(np.transpose(fits), ddof=0) * (count - 1)
             return [_Source("scatter of the pairs", covariance, count - 1)]
         # Too few pairs to show their own scatter: that of the bands stands in for it.
-        dof = len(self._forces_n) - 3
-        variance = float(self._residuals_n @ self._residuals_n) / dof
+        # Gusts and the meter's noise both disturb a fast band more than a slow one.
+        dof, speeds_mps = len(self._forces_n) - 3, self._design[:, 1]
+        weighted = self._design / speeds_mps[:, None]
+        relative = self._residuals_n / speeds_mps
+        relative -= weighted @ np.linalg.lstsq(weighted, relative)[0]
+        by_band = self._solver * speeds_mps * math.sqrt(relative @ relative / dof)
+        apart = np.abs(self._rows[:, None] - self._rows)
+        alike = _NEXT_BAND_ALIKE**apart * (self._owners[:, None] == self._owners)
         between = np.diag((_BETWEEN_PAIRS_SHARE * self._raw) ** 2) / count
         return [
-            _Source("scatter of the bands", variance * self._solver @ self._solver.T, dof),
+            _Source("scatter of the bands", by_band @ alike @ by_band.T, dof),
             _Source("changes between pairs", between, assumed=True),
         ]
 
@@ -324,7 +331,8 @@ class _Fit:
             rotating_kg = _STATED_ROTATING_SHARE * day.rotating_mass_kg
         # Wind adds f2 times its square to f0 if it is along the track, and half of that if across.
         if day.wind_mps is None:
-            square_mps2 = wind_mps**2 + u_wind_mps**2 + _CROSSWIND_MPS**2 / 2
+            # The wind that was seen is not corrected for, so it is an error of its full size.
+            square_mps2 = _ROOT_3 * wind_mps**2 + u_wind_mps**2 + _CROSSWIND_MPS**2 / 2
         else:
             unexplained_mps2 = max(wind_mps**2 - 4 * u_wind_mps**2 - day.wind_mps**2, 0.0)
             square_mps2 = _WIND_SHARE * day.wind_mps**2 + unexplained_mps2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.signal import lfilter, lsim
+from scipy.signal import bilinear, lfilter
 
 from simulators.gnss_wire import NS
 from simulators.trajectory import Array
@@ -114,7 +114,7 @@ class Logger:
             return 0.0
         rate = 2 * math.pi * self.sway_hz
         spring = [self.sway_s2 * rate**2, 0, 0], [1, 2 * 0.3 * rate, rate**2]
-        return np.asarray(lsim(spring, speeds_mps, step_s * np.arange(len(speeds_mps)))[1])
+        return np.asarray(lfilter(*bilinear(*spring, fs=1 / step_s), speeds_mps))
 
     def _speed_noise(self, count: int, rng: np.random.Generator) -> Array:
         if math.isinf(self.tail_dof):
