@@ -4,12 +4,16 @@ Both logs are noisy, which biases least squares: noise in the reference shrinks 
 interpolation averages noise away between samples and so draws the lag to half a sample. Here the
 residuals are instead made orthogonal to each epoch's *neighbours*: to their mean for the scale and
 to their slope for the lag (instrumental variables). Epochs are those of the slower log.
+
+The model is linear, so it holds as well for means over groups of epochs. A very long log is fitted
+by those, which bounds the memory and still uses every epoch.
 """
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from calibration.arrays import Floats
@@ -23,6 +27,7 @@ from calibration.uncertainty.variogram import VariogramFit
 LAG_SEARCH_S = 30.0  # wide enough for a log kept in GPS time, 18 s ahead of UTC
 _SEARCH_STEP_S = 0.25
 _SEARCH_POINTS = 2000
+_MOST_GROUPS = 150_000
 _NEIGHBOURS_S = 0.5
 _LEAST_PAIRS = 10
 _PARTS = 10
@@ -55,32 +60,58 @@ class _Logs:
     def __init__(self, reference: Trace, meter: Trace, min_speed_mps: float) -> None:
         self.on_reference = epochs_are_references(reference, meter)
         slow, self._fast = (reference, meter) if self.on_reference else (meter, reference)
-        self.reach_s = max(_NEIGHBOURS_S, slow.step_s) + slow.step_s / 2
-        level, slope = neighbours(slow.times_s, slow.speeds_mps, self.reach_s)
+        self.group = math.ceil(len(slow.times_s) / _MOST_GROUPS)  # epochs in each
+        whole = len(slow.times_s) // self.group * self.group
+        self._grouped_s = slow.times_s[:whole].reshape(-1, self.group)
+        self._grouped_mps = slow.speeds_mps[:whole].reshape(-1, self.group)
+        times_s, speeds_mps = self._grouped_s.mean(axis=1), self._grouped_mps.mean(axis=1)
+        step_s = slow.step_s * self.group
+        self.reach_s = max(_NEIGHBOURS_S, step_s) + step_s / 2
+        level, slope = neighbours(times_s, speeds_mps, self.reach_s)
         keep = level >= min_speed_mps  # by the neighbours, so that noise does not pick the epochs
-        self._epochs = np.array([slow.times_s, slow.speeds_mps, level, slope])[:, keep]
+        self._epochs = np.array([times_s, speeds_mps, level, slope])[:, keep]
+        self._rows = np.flatnonzero(keep)
 
-    def _other(self, times_s: Floats, lag_s: float) -> Floats:
-        return self._fast.at(times_s + (lag_s if self.on_reference else -lag_s))
+    def _others(self, rows: NDArray[np.intp], lag_s: float, later_s: float = 0.0) -> Floats:
+        """The faster log at each epoch of these groups."""
+        times_s = self._grouped_s[rows] + later_s + (lag_s if self.on_reference else -lag_s)
+        return self._fast.at(times_s.ravel()).reshape(times_s.shape)
+
+    def _parts(self) -> list[NDArray[np.intp]]:
+        return np.array_split(self._rows, self.group)
+
+    def _other(self, lag_s: float, later_s: float) -> Floats:
+        parts = (self._others(rows, lag_s, later_s) for rows in self._parts())
+        return np.concatenate([part.mean(axis=1) for part in parts])
 
     def pairs(self, lag_s: float) -> _Pairs:
         times, own, level, slope = self._epochs
         half_s = max(self._fast.step_s / 4, 0.1)
-        before, other, after = (self._other(times + dt, lag_s) for dt in (-half_s, 0.0, half_s))
+        before, other, after = (self._other(lag_s, dt) for dt in (-half_s, 0.0, half_s))
         reference, meter = (own, other) if self.on_reference else (other, own)
         columns = np.array([times, reference, meter, level, slope, (after - before) / (2 * half_s)])
         return _Pairs(*columns[:, np.isfinite(columns).all(axis=0)])
 
     def mismatch(self, lag_s: float) -> tuple[float, int]:
         """The share of variance that a straight line leaves, and the pairs that it rests on."""
-        times, own = self._epochs[:2, :: 1 + self._epochs.shape[1] // _SEARCH_POINTS]
-        other = self._other(times, lag_s)
+        stride = 1 + len(self._rows) // _SEARCH_POINTS
+        own = self._epochs[1, ::stride]
+        other = self._others(self._rows[::stride], lag_s).mean(axis=1)
         known = np.isfinite(other)
         if known.sum() < _LEAST_PAIRS:
             return math.inf, 0
         own, other = own[known] - own[known].mean(), other[known] - other[known].mean()
         shared = max(float(own @ other), 0.0) ** 2 / (float(own @ own * (other @ other)) or 1.0)
         return 1 - shared, len(own)
+
+    def variance_within_groups(self, lag_s: float, scale: float) -> float:
+        """What the residuals of single epochs have beyond that of their groups' means."""
+        variances = []
+        for rows in self._parts():
+            own, other = self._grouped_mps[rows], self._others(rows, lag_s)
+            reference, meter = (own, other) if self.on_reference else (other, own)
+            variances.append((meter - scale * reference).var(axis=1))
+        return float(np.nanmean(np.concatenate(variances)))
 
 
 def epochs_are_references(reference: Trace, meter: Trace) -> bool:
@@ -267,10 +298,11 @@ def _result(
         )
         return combine(value + bias / 2, unit, terms).quantity
 
+    within = logs.variance_within_groups(lag_s or 0.0, float(estimates[0]))
     return Alignment(
         lag=None if lag_s is None else stated(-1, lag_s + estimates[-1], "s", 0.0),
         scale=stated(0, estimates[0], "1", leak),
         offset=stated(1, estimates[1], "m/s", -leak * pairs.level.mean()) if with_offset else None,
-        residual_sd_mps=float(residuals.std(ddof=len(weights))),
+        residual_sd_mps=math.sqrt(residuals.var(ddof=len(weights)) + within),
         warnings=tuple(warnings),
     )

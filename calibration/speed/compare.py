@@ -15,6 +15,8 @@ from calibration.uncertainty.series import LEAST_POINTS, series_mean
 
 SpeedLog = tuple[NDArray[np.int64], Floats]  # UTC in nanoseconds, and speeds in m/s
 
+_MOST_RATIOS = 100_000  # whose median shows a wrong unit
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -87,7 +89,8 @@ def compare(reference: SpeedLog, meter: SpeedLog, min_speed_mps: float = 0.0) ->
     alignment = align(ours, theirs, min_speed_mps or -np.inf)
     warnings += alignment.warnings
     lag_s = alignment.lag.value if alignment.lag else 0.0
-    warnings += _check_units(pairs.reference_mps[used], theirs.at(pairs.times_s + lag_s)[used])
+    some = np.flatnonzero(used)[:: 1 + len(errors) // _MOST_RATIOS]
+    warnings += _check_units(pairs.reference_mps[some], theirs.at(pairs.times_s[some] + lag_s))
     if alignment.lag and abs(alignment.lag.value) > 0.5:
         warnings.append(
             f"the lag of {alignment.lag.value:+.2f} s is part of the error at equal UTC. "
@@ -126,7 +129,10 @@ def _check_units(reference_mps: Floats, meter_mps: Floats) -> list[str]:
 
 
 def _trace(name: str, log: SpeedLog, origin_ns: int) -> Trace:
-    times_ns, first = np.unique(log[0], return_index=True)
+    times_ns, speeds_mps = log
+    if (times_ns[1:] <= times_ns[:-1]).any():  # sorting a day's log takes much memory
+        times_ns, first = np.unique(times_ns, return_index=True)
+        speeds_mps = speeds_mps[first]
     if len(times_ns) < LEAST_POINTS:
         raise DataError(
             f"too few points: the {name} has {len(times_ns)} usable epochs, and {LEAST_POINTS} "
@@ -134,7 +140,7 @@ def _trace(name: str, log: SpeedLog, origin_ns: int) -> Trace:
         )
     if not np.abs(log[1]).max() < 1e5:
         raise DataError(f"the {name} has speeds beyond 100 km/s. Remove them.")
-    return Trace((times_ns - origin_ns) / 1e9, log[1][first])
+    return Trace((times_ns - origin_ns) / 1e9, speeds_mps)
 
 
 def _no_overlap(reference: Trace, meter: Trace) -> DataError:

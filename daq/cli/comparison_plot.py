@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from calibration.arrays import Floats
 from calibration.speed.compare import Comparison, Pairs, SpeedLog, pair
@@ -14,6 +15,7 @@ from daq.plots import ACCENT, GREY, INK, figure
 from drivers.utc import EARLIEST_NS, NS, Utc
 
 _DIFFERENCE = "meter less reference, km/h"
+_STRETCHES = 30_000
 
 
 def draw_comparison(
@@ -34,6 +36,7 @@ def draw_comparison(
         speeds.set(ylabel="speed, km/h", xlabel=_time_label(pairs.origin_ns))
         _against_time(against_time, pairs, result)
         if result.lag:
+            del pairs  # before another takes as much memory
             delayed = reference[0] + round(result.lag.value * NS), reference[1]
             pairs = pair(delayed, meter, min_speed_mps)
         _against_speed(against_speed, pairs, result)
@@ -42,9 +45,11 @@ def draw_comparison(
 
 
 def _speed(axes: Axes, trace: Trace, colour: str, width: float, label: str) -> None:
+    drawn = _drawn(trace.speeds_mps)
     after_gaps = np.flatnonzero(np.diff(trace.times_s) > 2.5 * trace.step_s) + 1
-    times_s = np.insert(trace.times_s, after_gaps, np.nan)
-    speeds_kmh = np.insert(trace.speeds_mps * KMH_PER_MPS, after_gaps, np.nan)
+    breaks = np.unique(np.searchsorted(drawn, after_gaps))
+    times_s = np.insert(trace.times_s[drawn], breaks, np.nan)
+    speeds_kmh = np.insert(trace.speeds_mps[drawn] * KMH_PER_MPS, breaks, np.nan)
     axes.plot(times_s, speeds_kmh, color=colour, linewidth=width, label=label)
 
 
@@ -74,15 +79,28 @@ def _against_speed(axes: Axes, pairs: Pairs, result: Comparison) -> None:
 
 def _differences(axes: Axes, pairs: Pairs, places: Floats, label: str) -> None:
     # As pixels, or an hour's dots would make an SVG of tens of megabytes.
+    errors_mps = pairs.errors_mps
+    drawn = _drawn(errors_mps)
     axes.plot(
-        places,
-        pairs.errors_mps * KMH_PER_MPS,
+        places[drawn],
+        errors_mps[drawn] * KMH_PER_MPS,
         ".",
         color=GREY,
         markersize=2.5,
         rasterized=True,
         label=label,
     )
+
+
+def _drawn(values: Floats) -> NDArray[np.intp]:
+    """The indices to draw. Of a long log: the first, least and greatest of each short stretch."""
+    size = len(values) // _STRETCHES
+    if size < 3:
+        return np.arange(len(values))
+    whole = len(values) // size * size
+    stretches, firsts = values[:whole].reshape(-1, size), np.arange(0, whole, size)
+    extremes = firsts + stretches.argmin(axis=1), firsts + stretches.argmax(axis=1)
+    return np.unique(np.concatenate([firsts, *extremes, np.arange(whole, len(values))]))
 
 
 def _time_label(origin_ns: int) -> str:

@@ -112,3 +112,18 @@ def test_any_two_short_logs_give_finite_figures(first, second, same):
     found = compare(*logs)
     stated = [q for q in (found.error, found.lag, found.scale, found.offset) if q]
     assert np.isfinite([(q.value, q.U) for q in stated]).all()
+
+
+def test_a_long_log_is_fitted_by_groups_of_epochs_with_the_same_result(monkeypatch):
+    random = np.random.default_rng(1)
+    logs = log(winding, 20, random, 0.05), log(lambda t: 1.01 * winding(t - 0.2), 20, random, 0.05)
+    whole = compare(*logs)
+    monkeypatch.setattr("calibration.speed.alignment._MOST_GROUPS", 900)
+    monkeypatch.setattr("calibration.speed.trace._BLOCK", 1000)
+    grouped = compare(*logs)
+    assert grouped.error == whole.error
+    assert grouped.residual_sd_mps == approx(whole.residual_sd_mps, rel=0.01)
+    for name in ("lag", "scale", "offset"):
+        ours, theirs = getattr(grouped, name), getattr(whole, name)
+        assert ours.value == approx(theirs.value, abs=theirs.U / 4)
+        assert ours.u == approx(theirs.u, rel=0.3)
