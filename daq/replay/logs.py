@@ -15,6 +15,7 @@ from calibration.arrays import Floats
 from daq.config.station import Station, load_station
 from daq.recording.marks import with_later_marks
 from daq.recording.reader import find_recordings
+from daq.replay.gauge import Gauge, behind_a_bar
 from daq.replay.health import with_health_shown
 from daq.replay.log_options import LogOptions, flag_of, options_used
 from daq.replay.paths import Holds, holds
@@ -32,7 +33,10 @@ _SETTINGS = ("column", "unit", "time_column", "time_zone", "date", "ignore_check
 
 
 def read_records(
-    path: Path, options: LogOptions | None = None, health: Health | None = None
+    path: Path,
+    options: LogOptions | None = None,
+    health: Health | None = None,
+    gauge: Gauge | None = None,
 ) -> Iterator[Record]:
     """The records of whatever the path holds.
 
@@ -40,9 +44,11 @@ def read_records(
     sources of a station or a recording reported goes straight to standard error.
     """
     options, health, content = options or LogOptions(), health or Health(), holds(path)
+    gauge = gauge or Gauge()
     if content is Holds.RECORDING:
         warn_of_unused(path, options)
-        recordings = find_recordings(path, health)
+        recordings = gauge.watch(find_recordings(path, health))
+        gauge.expect_recordings(recordings)
         if options.source:
             names = sorted({name for each in recordings for name in each.station.sources})
             choose(options.source, names, path, "source", "--source")
@@ -50,9 +56,17 @@ def read_records(
         yield from with_health_shown(r for r in records if options.source in (None, r.source))
     elif content is Holds.STATION:
         station = station_of_files(path, options)
-        yield from with_health_shown(play_files(station, path, new_boot()))
+        gauge.expect(Path(source.file or "") for source in station.sources.values())
+        yield from with_health_shown(play_files(station, path, new_boot(), gauge.count))
     else:
-        yield from play_file(log_source(path, options), health)
+        gauge.expect([path])
+        yield from play_file(log_source(path, options), health, gauge.count)
+
+
+def read_with_progress(path: Path, options: LogOptions, health: Health) -> Iterator[Record]:
+    """The same records, behind a progress bar if standard error is a terminal."""
+    gauge = Gauge()
+    return behind_a_bar(read_records(path, options, health, gauge), gauge, path.name)
 
 
 def station_of_files(path: Path, options: LogOptions) -> Station:
@@ -101,7 +115,7 @@ def timed_values(
     """Times and values of the records that are fit for timing, in the log's order."""
     health, sources = Health(), set()
     times_ns, values = array("q"), array("d")
-    for record in read_records(path, options, health):
+    for record in read_with_progress(path, options, health):
         if (value := value_of(record)) is not None and record.usable:
             sources.add(record.source)
             times_ns.append(record.utc_ns)
@@ -116,7 +130,7 @@ def timed_values(
     if len(sources) > 1:
         cause = f"holds the {what}s of several sources ({', '.join(sorted(sources))})"
         raise InputError(path, cause, "Name one with --source.")
-    return np.array(times_ns, dtype=np.int64), np.array(values, dtype=np.float64)
+    return np.frombuffer(times_ns, np.int64), np.frombuffer(values, np.float64)
 
 
 def read_log(

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from daq.processor.core import Processor, play
 from daq.recording.reader import Recording
 from daq.recording.takes import Take
+from daq.replay.gauge import Gauge
 from daq.replay.health import with_health_shown
 from daq.terminal.output import err
 from drivers.records import Message
@@ -17,20 +18,9 @@ from drivers.source import Health
 _SHOWN_EVERY = 500
 
 
-@dataclass(frozen=True)
-class _Watched(Recording):
-    segment_read: Callable[[], None]
-
-    def messages(self, health: Health) -> Iterator[tuple[str, bytes]]:
-        for segment in self.segments:
-            yield from Recording((segment,), self.description).messages(health)
-            self.segment_read()
-
-
-def watched(take: Take, segment_read: Callable[[], None]) -> Take:
-    """The same take, which calls `segment_read` at the end of each segment."""
-    each = [_Watched(one.segments, one.description, segment_read) for one in take.recordings]
-    return replace(take, recordings=each)
+def watched(take: Take, gauge: Gauge) -> Take:
+    """The same take, which counts on the gauge what has been read of it."""
+    return replace(take, recordings=gauge.watch(take.recordings))
 
 
 def without_source(instrument: str, source: str) -> str:
@@ -67,16 +57,18 @@ def playback(
     """Gives `play_take` for the takes of `recordings`, with one progress bar for them all."""
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
-        task = progress.add_task("reading", total=sum(len(each.segments) for each in recordings))
-        count = 0
+        gauge, count = Gauge(), 0
+        gauge.expect_recordings(recordings)
+        task = progress.add_task("reading", total=gauge.all_bytes)
 
         def with_progress(take: Take) -> Iterator[Message]:
             nonlocal count
-            played = play_take(watched(take, lambda: progress.advance(task)), health, instruments)
+            played = play_take(watched(take, gauge), health, instruments)
             for message in with_health_shown(played):
                 yield message
                 count += 1
                 if count % _SHOWN_EVERY == 0:
-                    progress.update(task, description=f"{count:,} records and results")
+                    description = f"{count:,} records and results"
+                    progress.update(task, description=description, completed=gauge.read_bytes)
 
         yield with_progress

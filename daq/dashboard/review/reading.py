@@ -11,6 +11,7 @@ from daq.figures import counted
 from daq.processor.core import Processor, play
 from daq.recording.reader import find_recordings
 from daq.recording.takes import Take, takes
+from daq.replay.gauge import Gauge
 from daq.replay.log_options import LogOptions
 from daq.replay.logs import log_source, station_of_files, warn_of_unused
 from daq.replay.paths import Holds, holds
@@ -19,7 +20,7 @@ from daq.station.files import play_file, play_files, refuse_devices
 from daq.status import new_boot
 from drivers.errors import InputError, choose
 from drivers.records import Message, Record
-from drivers.source import Chunk, Health
+from drivers.source import Health
 from drivers.tables.speeds import read_speeds
 from drivers.text import read_blocks
 
@@ -58,14 +59,12 @@ class Reading:
         self.error: InputError | None = None
         self.records = 0
         self.done, self._unwanted = threading.Event(), threading.Event()
-        self._read_bytes = self._all_bytes = 0
+        self._gauge = Gauge()
         threading.Thread(target=self._run, daemon=True).start()
 
     @property
     def share(self) -> float | None:
-        """Of its bytes that have been read. None for a table, and for a file that is packed."""
-        known = 0 < self._read_bytes <= self._all_bytes
-        return self._read_bytes / self._all_bytes if known else None
+        return self._gauge.share
 
     def cancel(self) -> None:
         self._unwanted.set()
@@ -108,31 +107,21 @@ class Reading:
 
     def _messages(self, gatherer: Gatherer) -> Iterator[Message]:
         path, options, health = self.log.path, self.log.options, gatherer.health
+        gauge = self._gauge
         if take := self._take:
             gatherer.simulated = take.station.settings.simulated
-            sizes = [_size(segment) for each in take.recordings for segment in each.segments]
-            self._all_bytes, unread = sum(sizes), iter(sizes)
-            yield from play_take(watched(take, lambda: self._advance(next(unread, 0))), health)
+            gauge.expect_recordings(take.recordings)
+            yield from play_take(watched(take, gauge), health)
         elif self.log.content is Holds.STATION:
             station = station_of_files(path, options)
             refuse_devices(station, path)
             gatherer.simulated = station.settings.simulated
-            self._all_bytes = sum(_size(Path(each.file or "")) for each in station.sources.values())
+            gauge.expect(Path(each.file or "") for each in station.sources.values())
             if options.source:
                 station = replace(station, instruments={})  # they would lack their other sources
             processor = Processor(station, tolerant=True)
-            yield from play(processor, play_files(station, path, new_boot(), self._count))
+            yield from play(processor, play_files(station, path, new_boot(), gauge.count))
             health.warnings |= processor.health.warnings
         else:
-            self._all_bytes = _size(path)
-            yield from play_file(log_source(path, options), health, self._count)
-
-    def _count(self, source: str, chunk: Chunk) -> None:
-        self._advance(len(chunk.data))
-
-    def _advance(self, size: int) -> None:
-        self._read_bytes += size
-
-
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.is_file() else 0
+            gauge.expect([path])
+            yield from play_file(log_source(path, options), health, gauge.count)

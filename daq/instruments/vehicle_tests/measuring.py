@@ -29,7 +29,7 @@ from daq.instruments.vehicle_tests.settings import (
 )
 from daq.processor.merge import STEP_NS
 from daq.replay.log_options import LogOptions
-from daq.replay.logs import read_records
+from daq.replay.logs import read_with_progress
 from daq.replay.paths import Holds, holds, stations_in
 from daq.results import Result
 from daq.terminal.display import show_health
@@ -108,12 +108,8 @@ class Measuring:
 
     def results(self, options: LogOptions) -> Iterator[Result]:
         """Each is named for the meter. What the reader skipped goes to standard error."""
-        health, records = Health(), None
-        if _stations(self.path):
-            inputs = self._settings.inputs()
-            every = read_records(self.path, replace(options, source=None), health)
-            records = (each for each in every if each.kind in inputs.get(each.source, ()))
-        for result in self._results(records or read_records(self.path, options, health), health):
+        health = Health()
+        for result in self._results(self._records(options, health), health):
             if last := self._last:
                 yield msgspec.structs.replace(result, station=last.station, source=last.source)
         del health.counters["other_messages"]
@@ -121,6 +117,13 @@ class Measuring:
         if self._last is None:
             remedy = "See what `trackdaq decode` finds in it."
             raise InputError(self.path, "has no valid fix with a speed and a date", remedy)
+
+    def _records(self, options: LogOptions, health: Health) -> Iterator[Record]:
+        if not _stations(self.path):
+            return read_with_progress(self.path, options, health)
+        inputs = self._settings.inputs()
+        every = read_with_progress(self.path, replace(options, source=None), health)
+        return (each for each in every if each.kind in inputs.get(each.source, ()))
 
     def _results(self, records: Iterable[Record], health: Health) -> Iterator[Result]:
         for record in records:

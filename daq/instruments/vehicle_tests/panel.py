@@ -61,10 +61,11 @@ class _RunPanel(_Panel):
         facts = [result.start_in_words(), *(f"{each.label} {each.text()}" for each in small)]
         charts = [_speed_chart(result.trace, result.valid)]
         for summary in repeated.summaries()[:1]:
-            deviation = summary.number(summary.of.deviation)
+            deviation = f"{summary.number(summary.of.deviation)} {summary.mean.unit}"
             facts.append(f"{repeated.title().lower()} {summary.mean.text()}, scatter {deviation}")
             charts.append(_runs_chart(repeated, summary.mean))
-        large = [main._replace(label=f"{main.label}, {self._title}"), *others[: _LARGE_FIGURES - 1]]
+        large = [main._replace(label=f"{main.label}: {self._title}")]
+        large += others[: _LARGE_FIGURES - 1]
         self._show(
             View(
                 row=view.row(result, *self._cells(result)),
