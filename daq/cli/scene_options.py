@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-Scene = Annotated[str, typer.Argument(help="track, road or rig.")]
+Scene = Annotated[str, typer.Argument(help="track, vehicle, road or rig.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same errors and noise.")]
 Rate = Annotated[
     float | None,

@@ -4,4 +4,9 @@ A scene is one or more parts. A part is a module with a function `part(stage)`, 
 virtual instruments and returns their tables for the station file.
 """
 
-SCENES = {"track": ("track", "launch"), "road": ("road",), "rig": ("rig",)}
+SCENES = {
+    "track": ("track", "launch", "runs"),
+    "vehicle": ("motorcycle",),
+    "road": ("road",),
+    "rig": ("rig",),
+}

@@ -13,6 +13,7 @@ from simulators.motion.rigs import shaker_table, six_position
 from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory
 from tests import recorded
+from tests.daq.instruments.vehicle_tests import logs as vehicle_logs
 from tests.track import START_NS, drive_through, steady, until, write_station
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -99,6 +100,14 @@ def road(folder):
         shutil.copy(folder / "static.csv", folder / f"{name}.csv")
 
 
+def vehicle_runs(folder):
+    vehicle_logs.write_vbo(folder, vehicle_logs.launches_and_stops(2))
+
+
+def coasts(folder):
+    vehicle_logs.write_vbo(folder, vehicle_logs.coasts(), 4).rename(folder / "coasts.vbo")
+
+
 def nothing(folder):
     pass
 
@@ -114,6 +123,8 @@ _BY_WORD = {
     "plan": station,
     "compare": logs,
     "drive.nmea": logs,
+    "coastdown": coasts,
+    "measure": vehicle_runs,
     "recordings": track,
     "recordings/": track,
 }

@@ -4,16 +4,20 @@ import json
 import re
 import subprocess
 import time
+from zlib import crc32
 
 import numpy as np
 import pytest
 
+from calibration.vehicle.sprint import SprintTest
+from daq.demo import motorcycle
 from daq.recording.reader import find_recordings
 from drivers.source import Health
 from simulators import gnss_wire, timers
 from simulators.gates import Switch
 from simulators.receiver import Receiver
 from simulators.terminal import Terminal
+from tests.calibration.vehicle.drives import true_sprint
 from tests.live import running, subscriber
 from tests.track import START_NS, drive_through, steady, until, write_station
 
@@ -46,6 +50,7 @@ def test_the_demo_is_true_ends_cleanly_and_replays_byte_for_byte(trackdaq, tmp_p
     assert [(p["valid"], p["direction"]) for p in passes] == [(True, 1), (True, -1)]
     for result in passes:
         assert result["error"]["value"] == pytest.approx(0.2 / 3.6, abs=1.5 * result["error"]["U"])
+    assert {"stop", "sprint"} <= {json.loads(line)["kind"] for line in live.splitlines()}
     assert trackdaq("replay", tmp_path / "recordings", "--json").stdout == live
     (recording,) = find_recordings(tmp_path / "recordings", Health())
     stored = [
@@ -151,3 +156,13 @@ def test_simulate_writes_a_station_that_runs(tmp_path):
             )
     assert (simulator.returncode, run.returncode) == (0, 0)
     assert result["error"]["value"] == pytest.approx(0.2 / 3.6, abs=1.5 * result["error"]["U"])
+
+
+def test_the_vehicle_scene_times_a_true_launch_and_replays_byte_for_byte(offline, tmp_path):
+    with running("demo", "vehicle", "--json", cwd=tmp_path) as demo:
+        sprint = json.loads(demo.out.until(bool))
+    motion = motorcycle.ride(np.random.default_rng([1, crc32(b"ride")]))
+    true_s, _ = true_sprint(motion, SprintTest(to_mps=100 / 3.6))
+    assert (sprint["kind"], sprint["valid"]) == ("sprint", True)
+    assert sprint["time"]["value"] == pytest.approx(true_s, abs=1.5 * sprint["time"]["U"])
+    assert offline("replay", tmp_path / "recordings", "--json").stdout == "".join(demo.out.all())
