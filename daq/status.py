@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drivers.host_clock import HOST
-from drivers.records import Sky, Status
+from drivers.records import Account, Sky, Status
 from drivers.source import Health
 from drivers.utc import Utc
 
@@ -97,7 +97,10 @@ class Reporter:
     _seq: int = 0
 
     def status(
-        self, sent: Mapping[str, int] | None = None, complete_until_ns: int | None = None
+        self,
+        sent: Mapping[str, int] | None = None,
+        complete_until_ns: int | None = None,
+        ledger: tuple[Account, ...] = (),
     ) -> Status:
         self._seq += 1
         return Status(
@@ -118,6 +121,7 @@ class Reporter:
             ),  # copies: the recorder's thread writes too
             sent=dict(sent or {}),
             sky=self.health.sky,
+            ledger=ledger,
             complete_until_ns=None if complete_until_ns is None else Utc(complete_until_ns),
         )
 

@@ -57,6 +57,11 @@ class Record(Message, frozen=True, kw_only=True):
         """Roughly the memory that a block's samples take, for limits on records that wait."""
         return 0
 
+    @property
+    def readings(self) -> int:
+        """How many of the things that its device counts it holds: a block's samples or scans."""
+        return 1
+
 
 class SpeedReading(Record, frozen=True, kw_only=True):
     """What a fix and a speed share: either can be a meter or a reference."""
@@ -106,6 +111,37 @@ class Sky(msgspec.Struct, frozen=True, kw_only=True):
     vdop: Size | None = None
 
 
+class Account(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A line of the ledger: one kind of record from one source, in one run of its PC.
+
+    A step is None if there is no such step, or if the status's sender does not know of it.
+    """
+
+    source: str
+    boot: str
+    of: str  # a kind of record, or "frame" for a bus as a whole
+    counted: Count  # epochs, edges, samples, scans or frames, by the device's own numbering
+    readings: Count  # those of them that were read
+    read: Count | None = None  # the records that they made; a block is one
+    recorded: Count | None = None
+    published: Count | None = None
+    processed: Count | None = None  # by every instrument that takes them
+    passed_over: Count = 0  # that the processor has given up, or could not use
+
+
+class EndedRun(msgspec.Struct, frozen=True, kw_only=True):
+    boot: str
+    utc_ns: Utc = msgspec.field(name="utc")  # of its last status
+
+
+class Unheard(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """No processor is known to have heard this source, in this run or in these before it."""
+
+    source: str
+    runs: tuple[EndedRun, ...] = ()  # that may be asked for, oldest first
+    older: Count = 0  # the number of others, which need a replay
+
+
 class Status(Record, frozen=True, kw_only=True, tag="status"):
     """A source's health, on the host's clock.
 
@@ -122,6 +158,8 @@ class Status(Record, frozen=True, kw_only=True, tag="status"):
     sent: dict[str, Count] = {}
     complete_until_ns: Utc | None = msgspec.field(default=None, name="complete_until")
     sky: Sky | None = None
+    ledger: tuple[Account, ...] = ()
+    unheard: tuple[Unheard, ...] = ()
 
     @property
     def final(self) -> bool:

@@ -126,7 +126,7 @@ class Child:
     async def _read(self, stream, into):
         async for line in stream:
             into.append(line.decode().strip())
-            if b": running" in line or b"listening" in line:
+            if any(words in line for words in (b": running", b"waiting for a fix", b"listening")):
                 self.up.set()
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from daq.certificate.cells import NONE, duration, fixed, words
 from daq.certificate.gaps import Gaps
+from daq.certificate.ledger import Book, ledger_blocks
 from daq.certificate.model import Block, Cell, Heading, Paragraph, Table
 from daq.figures import counted
 from daq.status import gist
@@ -25,6 +26,7 @@ class Tally:
     span_ns: tuple[int, int] | None = None
     celsius: tuple[float, float] | None = None
     warnings: dict[str, str] = field(default_factory=dict)
+    book: Book = field(default_factory=Book)  # of whole runs, also outside the job
     _numbered: Counter[tuple[str, str]] = field(default_factory=Counter)  # by boot and kind
     _gaps: Gaps = field(default_factory=Gaps)
     _passed_over: int = 0  # of the numbered records
@@ -109,6 +111,7 @@ def source_blocks(tallies: Mapping[str, Tally]) -> list[Block]:
         for name, each in tallies.items()
     ]
     blocks: list[Block] = [Table(headings, rows)]
+    blocks += ledger_blocks({name: each.book for name, each in tallies.items()})
     if warm := {name: each.celsius for name, each in tallies.items() if each.celsius}:
         headings = [words("Thermometers of"), Heading("Lowest", "°C"), Heading("Highest", "°C")]
         rows = [[name, *(fixed(c, "°C", 1) for c in ends)] for name, ends in warm.items()]

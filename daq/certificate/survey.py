@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from daq import registry
 from daq.certificate.evidence import Evidence
 from daq.certificate.sources import Tally
-from daq.config.station import Station
+from daq.config.station import PROCESS, Station
 from daq.jobs.logbook import EXCLUDED, Job
 from daq.recording.integrity import Integrity, check
 from daq.recording.reader import Recording
@@ -15,7 +15,7 @@ from daq.replay.hindsight import Group, Hindsight
 from daq.replay.scope import Scope, Sieve
 from daq.results import Result
 from drivers.marks import OperatorMark
-from drivers.records import Message, Record
+from drivers.records import Message, Record, Status
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,10 @@ class Survey:
         for message in self._hindsight.watch(messages):
             if isinstance(message, Record):
                 is_inside = sieve.holds(message)
-                if tally := tallies.get(message.source):
+                if isinstance(message, Status) and message.source == PROCESS:
+                    _note_processed(message, tallies)
+                elif tally := tallies.get(message.source):
+                    tally.book.add(message)
                     (tally.add if is_inside else tally.pass_over)(message)
             elif isinstance(message, Result) and message.source in wanted:
                 for group, result in self._hindsight.results([message]):
@@ -115,3 +118,9 @@ class Survey:
             job = self.scope.logbook(group.station).jobs.get(group.job or "")
             self.subjects[group] = Subject(group.station, name, evidence, method, job)
         return self.subjects[group]
+
+
+def _note_processed(status: Status, tallies: Mapping[str, Tally]) -> None:
+    for account in status.ledger:
+        if tally := tallies.get(account.source):
+            tally.book.add_live(account)

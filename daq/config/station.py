@@ -53,6 +53,10 @@ class ClockSettings(msgspec.Struct, frozen=True, kw_only=True):
     pps_edge: Literal["auto", "assert", "clear"] = "auto"  # the one that begins the second
 
 
+class ProcessSettings(msgspec.Struct, frozen=True, kw_only=True):
+    memory_mb: Annotated[float, msgspec.Meta(ge=300, le=1e6)] = 500.0  # of the live processor
+
+
 @dataclass(frozen=True)
 class Station:
     settings: StationSettings
@@ -62,6 +66,7 @@ class Station:
     recordings: Path | None = None
     clock: ClockSettings = field(default_factory=ClockSettings)
     upstream: UpstreamSettings | None = None
+    process: ProcessSettings = field(default_factory=ProcessSettings)
 
     @property
     def name(self) -> str:
@@ -124,6 +129,7 @@ def load_station(path: Path) -> Station:
         convert(tables["upstream"], UpstreamSettings, path, "upstream").resolved(folder)
         if "upstream" in tables
         else None,
+        convert(tables.get("process", {}), ProcessSettings, path, "process"),
     )
 
 
@@ -147,7 +153,7 @@ def _read_station(path: Path) -> dict[str, Any]:
 
 def parse_station(tables: dict[str, Any], path: Path) -> Station:
     """Check the tables of a station file or of a recording, and read no other file."""
-    known = ["station", "mqtt", "upstream", "clock", "sources", *section_names()]
+    known = ["station", "mqtt", "upstream", "clock", "process", "sources", *section_names()]
     for key in tables:
         if key not in known:
             raise InputError(path, f"unknown table {key!r}", suggest(key, known), key)

@@ -14,6 +14,7 @@ from daq.dashboard.sources import SourceWatch
 from daq.dashboard.view import COUNTER, brief
 from daq.figures import counted
 from daq.registry import results_of, section, section_names
+from daq.resend import HOUSEKEEPING
 from daq.results import Result
 from daq.topics import kind_of, topic, topic_of
 from drivers import registry
@@ -21,7 +22,7 @@ from drivers.records import Message, Record, Status
 from drivers.source import Health
 
 JSON_BYTES, BINARY_BYTES = 1 << 20, 8 << 20
-_HOUSEKEEPING = ("resend", "resent", "mark_request", "mark_answer")
+_HOUSEKEEPING = (*HOUSEKEEPING, "mark_request", "mark_answer")
 _REMEMBERED_RESULTS = 10_000
 
 
@@ -101,6 +102,7 @@ class Board:
         now_s = self._clock() if self._clock else None
         with np.errstate(all="ignore"):
             panels = [self._panel(name, now_s) for name in self.panels]
+        processed = self._watches[PROCESS].processed(now_s) if PROCESS in self._watches else ()
         return {
             "board": self._identity,
             "station": self._station.name,
@@ -109,7 +111,7 @@ class Board:
             "utc": self._utc,
             "warnings": list(map(brief, self.health.warnings.values())),
             "dropped": counted(self.health.counters, COUNTER),
-            "sources": [watch.tile(now_s) for watch in self._watches.values()],
+            "sources": [watch.tile(now_s, processed) for watch in self._watches.values()],
             "panels": panels,
         }
 

@@ -1,5 +1,6 @@
 """One source's tile: whether it is alive, its rates, its losses and its clock."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct
@@ -9,8 +10,9 @@ from daq.dashboard.numbering import Arrival, Numbering
 from daq.dashboard.rates import STALE_S, Rate
 from daq.dashboard.view import COUNTER, brief, words
 from daq.figures import counted
+from daq.ledger import differences, summary
 from daq.status import losses, sky_doubt, sky_in_words
-from drivers.records import Record, Status
+from drivers.records import Account, Record, Status
 
 _LISTED = 20
 
@@ -27,6 +29,8 @@ class Tile(Struct):
     traceable: bool
     notes: list[str]
     sky: list[str] = []
+    ledger: list[str] = []
+    differences: list[str] = []  # in the ledger
 
 
 class SourceWatch:
@@ -80,9 +84,15 @@ class SourceWatch:
     def stopped_kinds(self, now_s: float | None) -> list[str]:
         return [kind for kind, rate in self._rates.items() if rate.has_stopped(now_s)]
 
-    def tile(self, now_s: float | None) -> Tile:
+    def processed(self, now_s: float | None) -> Sequence[Account]:
+        """The processor's ledger, for as long as it is up to date."""
+        return self._status.ledger if self._status and self.state(now_s) == "running" else ()
+
+    def tile(self, now_s: float | None, processed: Sequence[Account] = ()) -> Tile:
         status, state = self._status, self.state(now_s)
         lost, doubts = self._losses(now_s), list(status.warnings[:_LISTED]) if status else []
+        accounts = self._accounts(processed)
+        short = [brief(text) for account in accounts for text in differences(account)]
         rates, sky = [], []
         level: Level = "idle" if state in ("connecting", "no data", "stopped") else "bad"
         if state in ("running", "recorded"):
@@ -95,7 +105,7 @@ class SourceWatch:
             sky = sky_in_words(status.sky if status else None)
             if status and (doubt := sky_doubt(status.sky)):
                 doubts.append(doubt)
-            level = "warning" if lost or doubts or self.stopped_kinds(now_s) else "good"
+            level = "warning" if lost or short or doubts or self.stopped_kinds(now_s) else "good"
         elif state == "stale" and now_s and self._heard_s:
             doubts.insert(0, f"nothing heard for {now_s - self._heard_s:.0f} s")
         # A source's status tells of the host's clock, which its records may not use.
@@ -110,7 +120,19 @@ class SourceWatch:
             traceable=timed is not None and _traceable(timed),
             notes=[brief(note) for note in (status and status.message, *doubts) if note],
             sky=sky,
+            ledger=[brief(summary(account)) for account in accounts],
+            differences=short,
         )
+
+    def _accounts(self, processed: Sequence[Account]) -> list[Account]:
+        """The processor's line has all steps as of one moment, so it replaces the source's own."""
+        whole = {(each.source, each.boot, each.of): each for each in processed}
+        own = self._status.ledger[:_LISTED] if self._status else ()
+        return [
+            whole.get((each.source, each.boot, each.of), each)
+            for each in own
+            if each.source == self.name
+        ]
 
     def _losses(self, now_s: float | None) -> list[str]:
         where = "from the recording" if now_s is None else "on the way here"

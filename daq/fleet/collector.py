@@ -14,6 +14,7 @@ from daq.fleet.ending import end
 from daq.fleet.failover import Failover
 from daq.fleet.receipts import Receipts
 from daq.notify import is_service, notify
+from daq.resend import HOUSEKEEPING
 from daq.status import Reporter, new_boot
 from daq.topics import kind_of, topic
 from drivers import registry
@@ -27,9 +28,8 @@ _BATCH_BYTES = 8 << 20
 _ROUND_S = 1.0
 _SLOW_S = 15.0
 _DRAIN_S = 5.0
-_NOT_FOR_US = {*registry.RECORDS, "stored", "resend", "resent", "mark_request", "mark_answer"} - {
-    wire.STATUS
-}
+_ASIDES = "stored", "mark_request", "mark_answer", *HOUSEKEEPING
+_NOT_FOR_US = {*registry.RECORDS, *_ASIDES} - {wire.STATUS}
 
 _Identity = tuple[str, wire.Key]
 

@@ -16,7 +16,7 @@ from daq.mqtt.outbox import Letter, Outbox
 from daq.results import Result
 from daq.topics import topic_of
 from drivers.errors import InputError
-from drivers.records import Message, Status
+from drivers.records import Message, Record, Status
 from drivers.source import Health
 
 MESSAGE_BYTES = 8 << 20
@@ -64,11 +64,19 @@ class Connection:
         """Never waits. Records are numbered, so their loss shows; results are acknowledged."""
         qos = int(isinstance(message, Result) or (isinstance(message, Status) and message.final))
         retain = isinstance(message, Status)
-        self._outbox.post(
-            Letter(topic or topic_of(message), payload or message.to_bytes(), qos, retain, sent)
-        )
+        seq = message.seq if isinstance(message, Record) and not retain else None
+        topic, payload = topic or topic_of(message), payload or message.to_bytes()
+        self._outbox.post(Letter(topic, payload, qos, retain, sent, seq))
 
-    async def publish_backlog(self, topic: str, payload: bytes) -> None:
+    @property
+    def waiting_bytes(self) -> int:
+        return self._outbox.waiting_bytes
+
+    def published(self, topic: str) -> int:
+        """How many different records of a topic have been written to the broker."""
+        return self._outbox.published[topic].count
+
+    async def publish_backlog(self, topic: str, payload: bytes, seq: int | None = None) -> None:
         """Waits until the live messages have gone, and keeps to the backlog's rate."""
         now_s = asyncio.get_running_loop().time()
         cost_s = max(1 / _BACKLOG_PER_S, len(payload) / self._broker.backlog_bytes_per_s)
@@ -76,7 +84,7 @@ class Connection:
         await asyncio.sleep(self._backlog_due_s - now_s)
         await self.connected.wait()
         await self._outbox.emptied.wait()
-        self._outbox.post(Letter(topic, payload))
+        self._outbox.post(Letter(topic, payload, seq=seq))
 
     async def drain(self, timeout_s: float) -> None:
         """Wait for the outbox to empty, for as long as it shrinks."""

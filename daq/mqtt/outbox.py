@@ -1,12 +1,13 @@
 """Messages on their way to the broker: written at once where they can be, and kept until gone."""
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import NamedTuple
 
 import aiomqtt
 
+from daq.ledger import Numbers
 from daq.mqtt.client import KEEPALIVE_S, Wire
 from drivers.source import Health
 
@@ -20,6 +21,7 @@ class Letter(NamedTuple):
     qos: int = 0
     retain: bool = False
     sent: Callable[[], None] | None = None
+    seq: int | None = None  # of a record of this run, for the ledger
 
 
 class _Flight(NamedTuple):
@@ -30,6 +32,7 @@ class _Flight(NamedTuple):
 class Outbox:
     def __init__(self, health: Health) -> None:
         self._health = health
+        self.published: defaultdict[str, Numbers] = defaultdict(Numbers)  # by topic
         self._waiting: deque[Letter] = deque()
         self._waiting_bytes = 0
         self._flights: deque[_Flight] = deque()
@@ -40,6 +43,10 @@ class Outbox:
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._flights)
+
+    @property
+    def waiting_bytes(self) -> int:
+        return self._waiting_bytes
 
     def post(self, letter: Letter) -> None:
         self._waiting.append(letter)
@@ -93,6 +100,8 @@ class Outbox:
             letter = self._waiting.popleft()
             self._waiting_bytes -= len(letter.payload)
             has_gone = self._wire.write(letter.topic, letter.payload, letter.qos, letter.retain)
+            if letter.seq is not None:
+                self.published[letter.topic].add(letter.seq)
             if letter.sent or not has_gone():
                 self._flights.append(_Flight(letter, has_gone))
                 self._stirred.set()

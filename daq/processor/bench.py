@@ -82,7 +82,8 @@ class Bench:
             yield from instrument.finish()
             while marks:
                 yield from self._apply(marks.popleft())
-            self.merge, self._instrument = Merge(self.inputs), self._class(self._settings)
+            self.merge = Merge(self.inputs, self.merge.room_bytes)
+            self._instrument = self._class(self._settings)
             self._fed_ns = 0
 
     def _apply(self, mark: OperatorMark) -> Iterator[Result]:

@@ -1,16 +1,17 @@
 """Feeds each instrument its sources' records. It does no I/O and reads no clock."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from daq.config.station import Station, is_acquirer
 from daq.processor.bench import Bench
 from daq.processor.inbox import Inbox
+from daq.processor.room import Holder
 from daq.resend import Resend, Resent
 from daq.results import Result
 from drivers.marks import OperatorMark
-from drivers.records import Record, Status
+from drivers.records import Account, Record, Status
 from drivers.source import Health
 
 _APART_S = 30.0
@@ -24,8 +25,16 @@ class Processor:
     go on. Otherwise the error reaches the caller.
     """
 
-    def __init__(self, station: Station, live: bool = False, tolerant: bool = False) -> None:
-        self.health, self._station, self._live = Health(), station.name, live
+    def __init__(
+        self,
+        station: Station,
+        live: bool = False,
+        tolerant: bool = False,
+        health: Health | None = None,
+    ) -> None:
+        self.health, self._station, self._live = health or Health(), station.name, live
+        self.taken: Counter[tuple[str, str]] = Counter()  # live records, by source and kind
+        self.cut_off: set[str | None] = set()  # boots, for a live caller to collect
         self._benches = [
             Bench(station.name, name, *both, self.health if live or tolerant else None)
             for name, both in station.instruments.items()
@@ -42,7 +51,15 @@ class Processor:
 
     @property
     def ended(self) -> bool:
-        return self._final.keys() == self.inputs.keys()
+        more_runs = any(self._inboxes[source].superseded for source in self.inputs)
+        return self._final.keys() == self.inputs.keys() and not more_runs
+
+    def holders(self) -> list[Holder]:
+        """The places where records wait."""
+        return [*self._inboxes.values(), *(bench.merge for bench in self._benches)]
+
+    def accounts(self) -> list[Account]:
+        return [account for inbox in self._inboxes.values() for account in inbox.accounts()]
 
     def feed(self, message: Record | Resent) -> Iterator[Result]:
         """Each result comes before the next is worked out. Take them all before any other call."""
@@ -64,6 +81,10 @@ class Processor:
         """For a live service to call once a second, with the time for its requests."""
         requests: list[Resend] = []
         results: list[Result] = []
+        for bench in self._benches:
+            # A paused stream must not keep back the promise for another of the same source.
+            for source in bench.inputs if bench.merge.crowded else ():
+                bench.merge.promise_some(source, *self._inboxes[source].outlook())
         for source, inbox in self._inboxes.items():
             requests += inbox.review(self._station, utc_ns)
             results += self._advance(source)
@@ -77,10 +98,40 @@ class Processor:
                     bench.merge.promise(source, horizons_ns[0])
                 results += self._run(bench)
             horizons_ns.append(bench.merge.horizon_ns)
-            source, lag_s = bench.merge.laggard()
-            message = f"{bench.name} waits for {source}, far behind: check link, clock and load"
-            self.health.warn(f"lag {bench.name}", message if lag_s > _APART_S else None)
+            self.health.warn(f"lag {bench.name}", self._lag_of(bench))
         return results, requests
+
+    def _lag_of(self, bench: Bench) -> str | None:
+        source, lag_s = bench.merge.laggard()
+        if bench.merge.crowded and not self._inboxes[source].known:
+            return f"{bench.name} waits for {source}, which it has never heard: check the link"
+        if lag_s > _APART_S:
+            return f"{bench.name} waits for {source}, far behind: check link, clock and load"
+        return None
+
+    def _admits(self, record: Record) -> bool:
+        """A record that can be asked for again is left alone until there is room for it."""
+        for bench in self._benches_of[record.source]:
+            is_full = bench.merge.crowded and record.kind in bench.inputs[record.source]
+            if is_full and self._inboxes[record.source].resends and self._must_wait(bench, record):
+                return False
+        return True
+
+    def _must_wait(self, bench: Bench, record: Record) -> bool:
+        """The stream that is furthest behind never waits, so there is always progress.
+
+        Nor is a stream that has ended waited for, while its PC's other streams are still to end.
+        """
+        inboxes = self._inboxes
+        unfinished = {
+            inboxes[source].boot
+            for source, kinds in bench.inputs.items()
+            if not all(map(inboxes[source].has_ended, kinds))
+        }
+        return any(inbox.behind for inbox in self._markers) or not all(
+            inboxes[source].has_ended(kind) and inboxes[source].boot in unfinished
+            for source, kind in bench.merge.behind(record)
+        )
 
     def _marks_inbox(self, source: str) -> Inbox | None:
         """A station file does not name the PCs, so each gets its inbox when it is first heard."""
@@ -113,9 +164,9 @@ class Processor:
             yield from self._advance_marks(self._inboxes[source])
             return
         inbox, benches = self._inboxes[source], self._benches_of[source]
-        for record in inbox.pull():
+        for record in inbox.pull(self._admits if self._live else None):
             if self._live:
-                self.health.counters["records"] += 1
+                self.taken[source, record.kind] += 1
             for bench in benches:
                 if record.kind in bench.inputs[source]:
                     yield from self._add(bench, record)
@@ -138,6 +189,7 @@ class Processor:
             self._recall_ends(bench)
         if dropped := bench.merge.add(record):
             self.health.count("unordered_records", dropped)
+            self._inboxes[record.source].unused(record.kind, bench.name, dropped)
             self.health.warn(
                 f"order {record.source}",
                 f"records of {record.source} came out of order of time, and were not used",
@@ -146,6 +198,8 @@ class Processor:
 
     def _may_turn(self, boot: str | None, all_must: bool) -> bool:
         """A PC's sources leave a run together. One that its next run lacks is not waited for."""
+        if not self._knows(self.inputs):
+            return False
         inboxes = [inbox for inbox in self._inboxes.values() if inbox.boot == boot]
         return all(inbox.complete if inbox.superseded else not all_must for inbox in inboxes)
 
@@ -157,6 +211,8 @@ class Processor:
             if any(source in bench.inputs for source in sources) and self._has_one_pc(bench):
                 results += bench.finish()
         for source in sources:
+            if self._live and source in self.inputs and self._inboxes[source].cut_off:
+                self.cut_off.add(boot)
             self._inboxes[source].turn()
             self._final.pop(source, None)
             for bench in self._benches_of[source]:
@@ -164,7 +220,12 @@ class Processor:
         return results + [result for source in sources for result in self._advance(source)]
 
     def _has_one_pc(self, bench: Bench) -> bool:
-        return len({self._inboxes[source].boot for source in bench.inputs} - {None}) == 1
+        boots = {self._inboxes[source].boot for source in bench.inputs} - {None}
+        return len(boots) == 1 and self._knows(bench.inputs)
+
+    def _knows(self, sources: Iterable[str]) -> bool:
+        """Live, a source that has not been heard yet may belong to any PC and any of its runs."""
+        return not self._live or all(self._inboxes[source].known for source in sources)
 
     def _recall_ends(self, bench: Bench) -> None:
         """One of two PCs that stops will come back; the other must not go on without it."""

@@ -1,25 +1,54 @@
-"""One source's messages, put back in their order: repeats dropped, and gaps waited for.
+"""One source's messages, put back in their order: the processor's side of the resend protocol.
 
-A source's records come in runs, one for each boot of its PC. A run is left for the next only when
-its end is known, from its last status or from the station's answer.
+A source's records come in runs, one for each boot of its PC. Each kind of record is a stream,
+numbered from 0 in each run. The oldest run that is not finished is the present one, and each of
+its streams is in one of these states:
+
+    state     when                                   what happens
+    level     it has all that it knows to exist      the next record is passed on as it comes
+    paused    the next record is here, but the       later ones are held while there is room,
+              caller does not admit it               and otherwise dropped
+    gap       a later record or a status shows       later ones are held likewise; after a round
+              that the next is missing               it sends a `Resend`, and again every third
+    open end  a later run has been heard, and the    it sends a `Resend` with no `last`; the
+              length of this one is unknown          `Resent` gives the length and the next run
+    ended     it has reached that length             the caller turns to the next run, once all
+                                                     streams of that PC have ended
+
+A gap is given up only if a `Resent` says that the recording lacks it, or if the source's status
+says that it cannot send again. In a replay nothing can be asked for, so a gap is given up at once.
+
+Invariants:
+
+1. A stream's records are passed on in the order of their numbers, and none twice.
+2. Each number below a stream's `next` was either passed on or is in the ledger's `passed_over`.
+3. A status's promise counts only when all the records that it counts have been dealt with.
+4. Runs are passed on in the station's order. From one run, the answers lead to all later ones.
+   Those before the first that is heard are named in that run's statuses.
+5. Any message may be lost, repeated or late. The station need remember no request, and a record
+   that is held may be forgotten, since whatever is still missing is asked for again.
 """
 
 import math
-from collections import deque
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import dropwhile, takewhile
+from typing import Any
 
 import msgspec
 
-from daq.resend import Resend, Resent
-from drivers.records import Edge, Record, Status
+from daq.processor.room import RECORD_BYTES
+from daq.resend import HISTORY_NS, Resend, Resent
+from drivers.records import Account, Edge, Record, Status
 from drivers.source import Health
 from drivers.utc import Utc
 
-HELD_RECORDS, HELD_BYTES = 20_000, 64 * 2**20  # of one stream; any more are asked for again
+HELD_BYTES = 64 * 2**20
 HISTORY_STATUSES = 4 * 3600  # an hour: a processor that joins later starts from the present
 _RUNS = 8
 _ROUNDS_TO_GIVE_UP, _ROUNDS_BETWEEN_REQUESTS = 2, 3
+_NEAR = 500  # records; gaps that lie so close together are asked for as one
 
 
 @dataclass
@@ -28,29 +57,44 @@ class _Stream:
     held: dict[int, Record] = field(default_factory=dict)
     held_bytes: int = 0
     announced: int = 0  # how many the latest status counts
-    total: int | None = None
+    total: int | None = None  # how many the recording holds, once the run is over
     stalled: tuple[int, int] = (-1, 0)  # at which number, and for how many rounds
+    given_up: int = 0
+    given_up_at_end: int = 0  # those of them that come after the recording's last
+    unused: Counter[str] = field(default_factory=Counter)  # passed on in vain, by instrument
 
-    def hold(self, record: Record) -> None:
-        has_room = len(self.held) < HELD_RECORDS and self.held_bytes < HELD_BYTES
-        if record.seq not in self.held and (has_room or record.seq == self.next):
-            self.held[record.seq] = record
-            self.held_bytes += record.samples_bytes
+    @property
+    def ended(self) -> bool:
+        if self.total is None or self.held:
+            return False
+        return self.next >= max(self.total, self.announced)
 
-    def pop(self) -> Record | None:
-        if record := self.held.pop(self.next, None):
-            self.next += 1
-            self.held_bytes -= record.samples_bytes
-        return record
+    @property
+    def gap_end(self) -> int:
+        """Where the gap at `next` ends. If there is none, it is no more than `next`."""
+        return min(self.held, default=self.announced)
+
+    def last_wanted(self) -> int:
+        """The last of the gap at `next`, or of those that follow it closely."""
+        known = max([self.announced, *self.held])
+        nearby = range(self.gap_end - 1, min(known, self.next + _NEAR))
+        return max((seq for seq in nearby if seq not in self.held), default=self.gap_end - 1)
 
 
 @dataclass
 class _Run:
     streams: dict[str, _Stream]
     promises: deque[Status] = field(default_factory=lambda: deque(maxlen=100))
-    status_seq: int = -1
+    status: Status | None = None  # the latest
     resends: bool = False
     next_boot: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A checkpoint leaves out the records that can be asked for again."""
+        if not self.resends:
+            return vars(self)
+        bare = {kind: replace(s, held={}, held_bytes=0) for kind, s in self.streams.items()}
+        return vars(self) | {"streams": bare}
 
 
 class Inbox:
@@ -69,8 +113,11 @@ class Inbox:
     ) -> None:
         self._source, self.kinds, self._health = source, sorted(kinds), health
         self._patient, self._from_start = patient, from_start
+        self.room_bytes = HELD_BYTES
+        self.heard = False  # whether the source sends statuses
         self._runs: dict[str, _Run] = {}
         self._retired: deque[str] = deque(maxlen=64)
+        self._closed: list[Account] = []  # of the run that was left last
         self._lost_edges = 0
         self._begun = False  # whether it has passed on any record
 
@@ -79,35 +126,54 @@ class Inbox:
         return next(iter(self._runs), None)
 
     @property
-    def heard(self) -> bool:
-        """Whether the source sends statuses."""
-        return any(run.status_seq >= 0 for run in self._runs.values())
+    def known(self) -> bool:
+        """Whether it is settled which run comes first."""
+        return self.heard or self._begun
+
+    @property
+    def resends(self) -> bool:
+        """The latest run answers for all."""
+        return next((run.resends for run in reversed(self._runs.values()) if run.status), False)
 
     @property
     def superseded(self) -> bool:
         return len(self._runs) > 1
 
     @property
+    def size_bytes(self) -> int:
+        return sum(s.held_bytes for run in self._runs.values() for s in run.streams.values())
+
+    @property
     def behind(self) -> bool:
         """Whether it waits for a record of the present run that it knows to exist."""
-        run = next(iter(self._runs.values()), None)
-        streams = run.streams.values() if run and self._patient else ()
+        streams = self._streams().values() if self._patient else ()
         return any(stream.held or stream.announced > stream.next for stream in streams)
 
     @property
     def complete(self) -> bool:
         """Whether the present run has no more to give."""
-        streams = next(iter(self._runs.values())).streams.values()
-        return not self._patient or all(
-            s.total is not None and s.next >= s.total and not s.held for s in streams
-        )
+        return not self._patient or all(stream.ended for stream in self._streams().values())
+
+    @property
+    def cut_off(self) -> bool:
+        """Whether the present run, which is over, ended without a last status in its recording."""
+        status = next(iter(self._runs.values())).status
+        return self.resends and not (status and status.final)
+
+    def has_ended(self, kind: str) -> bool:
+        return kind in self._streams() and self._streams()[kind].ended
 
     def take(self, record: Record) -> None:
         run = None if record.boot in self._retired else self._run(record.boot)
         if run and isinstance(record, Status):
+            if self._patient and not self.heard:
+                self._join(run, record)
             self._take_status(run, record)
         elif run and record.seq >= (stream := run.streams[record.kind]).next:
-            stream.hold(record)
+            fits = record.seq == stream.next or self.size_bytes < self.room_bytes
+            if fits and record.seq not in stream.held:
+                stream.held[record.seq] = record
+                stream.held_bytes += RECORD_BYTES + record.samples_bytes
         else:
             self._health.count("repeated_records")
 
@@ -116,28 +182,37 @@ class Inbox:
         if not run or not (stream := run.streams.get(answer.of)):
             return
         if answer.total is not None:
+            if answer.last_status:
+                self._take_status(run, answer.last_status)
             if answer.total <= stream.next:  # else some of what it sent again is still missing
-                self._skip(answer.of, stream, min(stream.held, default=stream.announced))
+                stream.given_up_at_end += self._skip(answer.of, stream, stream.gap_end)
             stream.total = answer.total
             run.next_boot = answer.next_boot
         elif answer.gone and answer.gone[0] <= stream.next:
             self._skip(answer.of, stream, min([answer.gone[1] + 1, *stream.held]))
         elif not answer.gone:  # it is still running, so the other boots were strays
-            self._runs = {b: r for b, r in self._runs.items() if r is run or r.status_seq >= 0}
+            self._runs = {b: r for b, r in self._runs.items() if r is run or r.status}
 
-    def pull(self) -> list[Record]:
-        """The records that are next in their streams."""
-        records = []
-        for kind, stream in next(iter(self._runs.values())).streams.items() if self._runs else ():
+    def pull(self, admits: Callable[[Record], bool] | None = None) -> Iterator[Record]:
+        """The records that are next in their streams, for as long as the caller admits them."""
+        for kind, stream in self._streams().items():
             if stream.held and not self._patient:
                 self._skip(kind, stream, min(stream.held))
-            while record := stream.pop():
-                if isinstance(record, Edge) and self._lost_edges:
+            while record := stream.held.get(stream.next):
+                if admits and not admits(record):
+                    break
+                del stream.held[stream.next]
+                stream.next += 1
+                stream.held_bytes -= RECORD_BYTES + record.samples_bytes
+                self._begun = True
+                if self._lost_edges and isinstance(record, Edge):
                     lost, self._lost_edges = record.lost_before + self._lost_edges, 0
                     record = msgspec.structs.replace(record, lost_before=lost)
-                records.append(record)
-                self._begun = True
-        return records
+                yield record
+
+    def unused(self, kind: str, instrument: str, number: int) -> None:
+        """For the ledger: an instrument could not use records that were passed on."""
+        self._streams()[kind].unused[instrument] += number
 
     def promise(self) -> tuple[float, str]:
         """How far the source has got, and its state, by the statuses whose records are all here."""
@@ -151,73 +226,156 @@ class Inbox:
             until_ns, state = max(until_ns, status.complete_until_ns or until_ns), status.state
         return until_ns, state
 
+    def outlook(self) -> tuple[float, list[str]]:
+        """The latest promise, and the kinds for which it does not count yet."""
+        run = next(iter(self._runs.values()), None)
+        if not (run and run.status and run.status.complete_until_ns):
+            return -math.inf, []
+        behind = [kind for kind, stream in run.streams.items() if stream.announced > stream.next]
+        return run.status.complete_until_ns, behind
+
     def review(self, station: str, utc_ns: int) -> list[Resend]:
         """Once a second: ask for what is overdue, or give it up if it cannot be sent again."""
-        if not self._runs:
-            return []
-        (boot, run), *later = self._runs.items()
-        resends, requests = (later[-1][1] if later else run).resends, []
-        for kind, stream in run.streams.items():
-            until = min(stream.held, default=stream.announced)
-            open_ended = bool(later) and (stream.total is None or stream.next < stream.total)
-            waiting = until > stream.next or open_ended
+        requests = []
+        for kind, stream in self._streams().items():
+            has_gap = stream.gap_end > stream.next
+            is_open = self.superseded and not stream.ended and stream.next not in stream.held
+            waiting = has_gap or is_open
             rounds = stream.stalled[1] + 1 if waiting and stream.stalled[0] == stream.next else 0
             stream.stalled = stream.next if waiting else -1, rounds
-            if resends and rounds % _ROUNDS_BETWEEN_REQUESTS == 1:
-                last = until - 1 if until > stream.next else None
+            if self.resends and rounds % _ROUNDS_BETWEEN_REQUESTS == 1:
                 requests.append(
                     Resend(
                         station=station,
                         source=self._source,
                         utc_ns=Utc(utc_ns),
-                        boot=boot,
+                        boot=self.boot or "",
                         of=kind,
                         first=stream.next,
-                        last=last,
+                        last=stream.last_wanted() if has_gap else None,
                     )
                 )
-            elif not resends and rounds >= _ROUNDS_TO_GIVE_UP - 1:
-                self._skip(kind, stream, until)
-                stream.total = stream.next if later else None
+            elif not self.resends and rounds >= _ROUNDS_TO_GIVE_UP - 1:
+                self._skip(kind, stream, stream.gap_end)
+                stream.total = stream.next if self.superseded else None
         return requests
 
     def turn(self) -> None:
         """Leave the present run for the next."""
         (boot, run), *later = self._runs.items()
+        if self._patient:
+            self._closed = self._accounts(boot, run)
+            self._count_unrecorded(run)
         self._retired.append(boot)
         self._runs = dict(later)
-        if (
-            run.next_boot
-            and run.next_boot not in self._retired
-            and (following := self._run(run.next_boot))
-        ):
-            self._runs = {run.next_boot: following} | self._runs
+        if run.next_boot and run.next_boot not in self._retired:
+            self._put_first(run.next_boot)
 
-    def _run(self, boot: str) -> _Run | None:
+    def accounts(self) -> list[Account]:
+        """The source's lines of the ledger, as its statuses gave them, with the last step added."""
+        runs = [(boot, run) for boot, run in self._runs.items() if run.status]
+        return self._closed + [line for both in runs for line in self._accounts(*both)]
+
+    def _accounts(self, boot: str, run: _Run) -> list[Account]:
+        """At least one, since that tells the station that the source has been heard."""
+        stated = {account.of: account for account in run.status.ledger} if run.status else {}
+        kinds = [kind for kind, s in run.streams.items() if s.announced or kind in stated]
+        accounts = []
+        for kind in kinds or self.kinds[:1]:
+            stream = run.streams[kind]
+            read = stream.announced
+            dealt_with = min(stream.next, read)
+            passed_over = min(stream.given_up + max(stream.unused.values(), default=0), dealt_with)
+            account = stated.get(kind) or Account(
+                source=self._source, boot=boot, of=kind, counted=read, readings=read, read=read
+            )
+            accounts.append(
+                msgspec.structs.replace(
+                    account, processed=dealt_with - passed_over, passed_over=passed_over
+                )
+            )
+        return accounts
+
+    def _streams(self) -> dict[str, _Stream]:
+        """Those of the present run."""
+        for run in self._runs.values():
+            return run.streams
+        return {}
+
+    def _run(self, boot: str) -> _Run:
         if boot not in self._runs:
             if len(self._runs) >= _RUNS:  # the station's answers lead through the ones between
                 del self._runs[list(self._runs)[1]]
             self._runs[boot] = _Run({kind: _Stream() for kind in self.kinds})
         return self._runs[boot]
 
+    def _put_first(self, boot: str) -> None:
+        run = self._run(boot)
+        self._runs = {boot: run} | self._runs
+
     def _take_status(self, run: _Run, status: Status) -> None:
-        if status.seq <= run.status_seq:
+        if run.status and status.seq <= run.status.seq:
             return
-        joins = run.status_seq < 0 and status.seq > 0 and not self._begun and not self._retired
-        too_old = status.seq > HISTORY_STATUSES and not self._from_start
         for kind, stream in run.streams.items():
             stream.announced = status.sent.get(kind, 0)
-            if joins and self._patient and (not status.resends or too_old):
-                stream.next = min([stream.announced, *stream.held])  # what came before is no loss
-        run.status_seq, run.resends = status.seq, status.resends
+        self.heard, run.status, run.resends = True, status, status.resends
         run.promises.append(status)
 
-    def _skip(self, kind: str, stream: _Stream, to: int) -> None:
-        lost, stream.next = to - stream.next, max(to, stream.next)
-        if lost > 0 and (self._begun or self.heard):
-            self._lost_edges += lost * (kind == "edge")
+    def _join(self, run: _Run, status: Status) -> None:
+        """Settles where to begin, by the first status that it hears."""
+        too_old = status.seq > HISTORY_STATUSES and not self._from_start
+        if status.seq > 0 and not self._begun and (too_old or not status.resends):
+            for kind, stream in run.streams.items():
+                stream.next = stream.given_up = min([status.sent.get(kind, 0), *stream.held])
+                if stream.next and status.resends:
+                    self._health.count("unprocessed_records", stream.next)
+                    self._needs_replay(status, "the beginning of a run that is over an hour old")
+        self._look_back(status, math.inf if self._begun or too_old else status.utc_ns - HISTORY_NS)
+
+    def _look_back(self, status: Status, since_ns: float) -> None:
+        """Begins with the first of the runs that no processor has heard, if it is recent."""
+        unheard = next((each for each in status.unheard if each.source == self._source), None)
+        if unheard is None:
+            return
+        earlier = list(takewhile(lambda run: run.boot != self.boot, unheard.runs))
+        recent = list(dropwhile(lambda run: run.utc_ns < since_ns, earlier))
+        if recent:
+            self._put_first(recent[0].boot)
+        if left := unheard.older + len(earlier) - len(recent):
+            counters = self._health.counters  # each source of a PC names the same runs
+            counters["unprocessed_runs"] = max(counters["unprocessed_runs"], left)
+            self._needs_replay(status, f"{left} earlier run{'' if left == 1 else 's'}")
+
+    def _needs_replay(self, status: Status, what: str) -> None:
+        self._health.warn(
+            f"replay {status.boot} {what}",
+            f"no processor heard {what} of the PC with {self._source}. "
+            "For those results, use `trackdaq replay` on its recordings",
+        )
+
+    def _count_unrecorded(self, run: _Run) -> None:
+        """A run that is cut off has published records that never reached its disk."""
+        for stream in run.streams.values() if self.resends else ():
+            recorded = stream.next if stream.total is None else stream.total
+            if (number := stream.next - stream.given_up_at_end - recorded) > 0:
+                self._health.count("unrecorded_records", number)
+                self._health.warn(
+                    f"unrecorded {self._source}",
+                    f"a run was cut off before the last records of {self._source} were on disk. "
+                    "They were processed, so a replay may differ there",
+                )
+
+    def _skip(self, kind: str, stream: _Stream, to: int) -> int:
+        """Returns how many it gives up."""
+        lost = max(to - stream.next, 0)
+        stream.next += lost
+        stream.given_up += lost
+        if lost and self.known:
+            if kind == "edge":
+                self._lost_edges += lost
             self._health.count("lost_records", lost)
             self._health.warn(
                 f"lost {self._source}",
                 f"records of {self._source} are missing, and its station cannot send them again",
             )
+        return lost

@@ -15,12 +15,15 @@ from pathlib import Path
 
 from daq.config.broker import MqttSettings
 from daq.config.station import Station
-from daq.processor.core import Processor
+from daq.processor.handover import Handover
+from daq.processor.live import LiveProcessor
 from daq.recording.segment import sync_folder
 from daq.results import Result
 
 _MAX_PUBLISHED = 1_000_000
 _SYNC_S = 0.25
+_FORMAT = 2
+_RESERVED_MB = 260  # for the program, its instruments, and the results on their way
 
 
 def state_folder() -> Path:
@@ -35,10 +38,13 @@ def _identity(result: Result) -> str:
 
 class Memory:
     def __init__(self, station: Station, broker: MqttSettings) -> None:
-        what = f"{metadata.version('trackdaq')} {broker.address} {station.to_json()}"
+        what = f"{_FORMAT} {metadata.version('trackdaq')} {broker.address} {station.to_json()}"
         stem = state_folder() / f"process-{hashlib.sha256(what.encode()).hexdigest()[:16]}"
         self._checkpoint, self._journal = stem.with_suffix(".state"), stem.with_suffix(".journal")
-        self.processor = Processor(station, live=True)
+        # The other half is for a checkpoint's copy of the records that wait.
+        room_bytes = round((station.process.memory_mb - _RESERVED_MB) * 1e6 / 2)
+        self.processor, self.handover = LiveProcessor(station, room_bytes), Handover()
+        self.sources: set[str] = set()  # those whose first run the checkpoint names
         self.unsent: dict[str, Result] = {}
         self._published: dict[str, None] = {}  # before the restart, and not yet made again
         self._sent: list[str] = []  # since the checkpoint was taken
@@ -46,12 +52,13 @@ class Memory:
         with suppress(OSError):
             self._published = dict.fromkeys(self._journal.read_text(errors="replace").splitlines())
         try:
-            self.processor, unsent = pickle.loads(self._checkpoint.read_bytes())
+            self.processor, self.handover, unsent = pickle.loads(self._checkpoint.read_bytes())
         except FileNotFoundError:
             return
         except Exception as error:  # noqa: BLE001 - unpickling a damaged file may raise anything
             self._warn(f"its checkpoint cannot be read ({error!r}), so it starts afresh")
         else:
+            self.processor.room_bytes = room_bytes
             self.processor.health.warnings.clear()  # they were shown when they arose
             self.unsent = {key: r for key, r in unsent.items() if key not in self._published}
 
@@ -86,7 +93,9 @@ class Memory:
             await self._save()
 
     async def _save(self) -> None:
-        state, keys = pickle.dumps((self.processor, self.unsent)), list(self._published)
+        state = pickle.dumps((self.processor, self.handover, self.unsent))
+        keys = list(self._published)
+        sources = {account.source for account in self.processor.ledger()}
         self._sent = []
         try:
             await asyncio.to_thread(_replace, self._checkpoint, state, sync=True)
@@ -98,6 +107,7 @@ class Memory:
                 f"cannot keep its state in {self._checkpoint.parent} ({error.strerror}), "
                 "so a restart may repeat results"
             )
+        self.sources = sources
 
     def _warn(self, message: str) -> None:
         self.processor.health.warn("memory", message)

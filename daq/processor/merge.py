@@ -8,27 +8,34 @@ import heapq
 import math
 from collections.abc import Collection, Iterator, Mapping
 
+from daq.processor.room import RECORD_BYTES
 from drivers.records import Edge, Record
 from drivers.utc import NS
 
 TICK_NS = NS // 10
 TICKING_NS = 600 * NS  # after the last record; by then nothing is left to time out
 STEP_NS = 60 * NS  # a record further back than this is not late: its clock has stepped
-MAX_WAITING, MAX_WAITING_BYTES = 200_000, 256 * 2**20
+MAX_WAITING_BYTES = 256 * 2**20
 
 _EDGE_DISORDER_NS = 3 * NS // 2  # a receiver reports an epoch's edges line by line
+_FEW = 16  # so many records may wait, however large they are
 _STREAM_OF = {"fix": "speed"}  # a meter sends one or the other
 
 
 class Merge:
-    def __init__(self, inputs: Mapping[str, Collection[str]]) -> None:
+    """Beyond `room_bytes`, the oldest records are released without waiting any longer."""
+
+    def __init__(
+        self, inputs: Mapping[str, Collection[str]], room_bytes: int = MAX_WAITING_BYTES
+    ) -> None:
+        self._inputs, self.room_bytes = inputs, room_bytes
         self._reached = {
             (source, _STREAM_OF.get(kind, kind)): -math.inf
             for source, kinds in inputs.items()
             for kind in kinds
         }
         self._waiting: list[tuple[int, str, str, int, Record]] = []
-        self._arrivals = self._waiting_bytes = 0
+        self._arrivals = self.size_bytes = 0
         self._latest = dict.fromkeys(inputs, 0)  # each source's, leaving out its end
         self._record_ns: int | None = None  # the last released
         self._released_ns = 0  # the last record or tick
@@ -40,6 +47,21 @@ class Merge:
     @property
     def ended(self) -> bool:
         return min(self._reached.values()) == math.inf
+
+    @property
+    def crowded(self) -> bool:
+        """The rest of its room is for the sources that the others wait for."""
+        return 4 * self.size_bytes > 3 * self.room_bytes
+
+    def behind(self, record: Record) -> list[tuple[str, str]]:
+        """The sources and kinds that have not got as far as the record's own stream."""
+        own_ns = self._reached[record.source, _STREAM_OF.get(record.kind, record.kind)]
+        return [
+            (source, kind)
+            for source, kinds in self._inputs.items()
+            for kind in kinds
+            if self._reached[source, _STREAM_OF.get(kind, kind)] < own_ns
+        ]
 
     def laggard(self) -> tuple[str, float]:
         """The source that holds up the others, and by how many seconds."""
@@ -60,7 +82,7 @@ class Merge:
         if utc_ns < max(self._reached[stream], self._released_ns) or "late" in record.flags:
             return dropped + 1
         self._arrivals += 1
-        self._waiting_bytes += record.samples_bytes
+        self.size_bytes += RECORD_BYTES + record.samples_bytes
         heapq.heappush(self._waiting, (utc_ns, source, record.kind, self._arrivals, record))
         if timed:
             self._reach(stream, utc_ns - _EDGE_DISORDER_NS * isinstance(record, Edge))
@@ -70,6 +92,13 @@ class Merge:
         """The source has nothing earlier to come. Infinity says that it has ended."""
         for stream in self._reached:
             if stream[0] == source:
+                self._reach(stream, until_ns)
+
+    def promise_some(self, source: str, until_ns: float, but: Collection[str]) -> None:
+        """The same, except for some of its kinds."""
+        left_out = {_STREAM_OF.get(kind, kind) for kind in but}
+        for stream in self._reached:
+            if stream[0] == source and stream[1] not in left_out:
                 self._reach(stream, until_ns)
 
     def resume(self, source: str) -> None:
@@ -82,12 +111,10 @@ class Merge:
         """Records and ticks, as far as all sources have got."""
         until_ns, waiting = min(self._reached.values()), self._waiting
         while waiting and (
-            waiting[0][0] < until_ns
-            or len(waiting) > MAX_WAITING
-            or self._waiting_bytes > MAX_WAITING_BYTES
+            waiting[0][0] < until_ns or (self.size_bytes > self.room_bytes and len(waiting) > _FEW)
         ):
             record = heapq.heappop(waiting)[-1]
-            self._waiting_bytes -= record.samples_bytes
+            self.size_bytes -= RECORD_BYTES + record.samples_bytes
             yield from self._ticks(record.utc_ns)
             self._record_ns = self._released_ns = record.utc_ns
             yield record
@@ -97,7 +124,7 @@ class Merge:
         """The source's clock was ahead, and has come back."""
         before = len(self._waiting)
         self._waiting = sorted(entry for entry in self._waiting if entry[1] != source)
-        self._waiting_bytes = sum(entry[-1].samples_bytes for entry in self._waiting)
+        self.size_bytes = sum(RECORD_BYTES + entry[-1].samples_bytes for entry in self._waiting)
         self._reached |= {stream: -math.inf for stream in self._reached if stream[0] == source}
         self._latest[source] = 0
         return before - len(self._waiting)

@@ -11,17 +11,19 @@ from daq.config.station import PROCESS, Station, is_acquirer
 from daq.mqtt.connection import Connection
 from daq.notify import is_service, notify
 from daq.processor.memory import Memory
-from daq.resend import Resent
+from daq.resend import HOUSEKEEPING, Recorded, Resent, Unrecorded
 from daq.results import Result
 from daq.status import Reporter, new_boot
 from daq.topics import kind_of, topic, topic_of
 from drivers import registry
 from drivers.host_clock import HOST
 from drivers.records import Record, Status
+from drivers.utc import Utc
 
 _ROUND_S = 1.0
 _SAVE_S = 10.0
 _DRAIN_S = 2.0
+_UNSENT_BYTES = 4 << 20  # of results; beyond that, records are left to be asked for again
 
 
 class ProcessService:
@@ -40,12 +42,16 @@ class ProcessService:
         topics = [topic(station.name, source, "+") for source in self._processor.inputs]
         topics += [topic(station.name, station.acquirer, kind) for kind in ("status", "resent")]
         topics.append(topic(station.name, "+", "mark"))
+        self._receipts_topic = topic(station.name, PROCESS, "recorded")
+        topics.append(self._receipts_topic)
         self._connection = Connection(
             broker, self._reporter.will(), self._health, topics, self._receive
         )
         self._connection.on_connect = partial(self._status, "running")
         self._heard, self._new_source = asyncio.Event(), asyncio.Event()
         self._sources_heard: set[str] = set()
+        self._own_sources = set(station.own_sources)
+        self._recorder_heard = False  # in this round
         coverage_factor()  # loads scipy now, and not while the first result waits
 
     async def run(self, stop: asyncio.Event, station_stops: bool = False) -> None:
@@ -105,10 +111,23 @@ class ProcessService:
                 self._publish(results)
                 for request in requests:
                     self._connection.publish(request)
+                self._hand_over(status.utc_ns)
+
+    def _hand_over(self, utc_ns: Utc) -> None:
+        heard, self._recorder_heard = self._recorder_heard, False
+        if heard and (results := self._memory.handover.overdue()):
+            self._connection.publish(
+                Unrecorded(
+                    station=self._station.name, source=PROCESS, utc_ns=utc_ns, results=results
+                )
+            )
 
     def _status(self, state: str) -> Status:
         self._reporter.state = state
-        self._watch(status := self._reporter.status())
+        self._health.counters["records"] = self._processor.records()
+        # A source in the ledger counts as heard at its station, so that must outlast a kill.
+        ledger = [line for line in self._processor.ledger() if line.source in self._memory.sources]
+        self._watch(status := self._reporter.status(ledger=tuple(ledger)))
         if self._connection.connected.is_set():
             self._connection.publish(status)
         return status
@@ -116,34 +135,44 @@ class ProcessService:
     def _receive(self, name: str, payload: bytes) -> None:
         kind, source = kind_of(name), kind_of(name.rpartition("/")[0])
         wanted = ("mark",) if is_acquirer(source) else self._processor.inputs.get(source, ())
-        if kind not in ("status", "resent", *wanted):
-            if (
-                kind not in ("resend", *registry.RECORDS)
-                and source not in self._station.instruments
-            ):
+        if kind not in ("status", "resent", *wanted) and name != self._receipts_topic:
+            is_known = kind in HOUSEKEEPING or kind in registry.RECORDS
+            if not is_known and source not in self._station.instruments:
                 self._health.count("unknown_messages")
             return
-        if not is_acquirer(source):  # which goes on reporting when its sources have ended
+        if source in self._processor.inputs:  # a PC goes on reporting when its sources have ended
             self._heard.set()
+            if kind in wanted and self._connection.waiting_bytes > _UNSENT_BYTES:
+                return  # it leaves a gap, which is asked for or counted
         try:
-            message: Record | Resent = (
-                Resent if kind == "resent" else registry.record_type(kind)
-            ).from_bytes(payload)
+            message = (HOUSEKEEPING.get(kind) or registry.record_type(kind)).from_bytes(payload)
             if topic_of(message) != name:
                 raise ValueError("its station and source are not those of its topic")
         except ValueError as error:
             self._health.count("malformed_messages")
             self._health.warn(name, f"a message on {name} was not understood: {str(error)[:100]}")
         else:
-            self._publish(self._processor.feed(message))
-            if source not in self._sources_heard:
-                # Only from a run that the checkpoint names can a restart find those after it.
-                self._sources_heard.add(source)
-                self._new_source.set()
+            if isinstance(message, Recorded):
+                self._memory.handover.confirm(message.digests)
+            elif isinstance(message, Record | Resent):
+                self._publish(self._processor.feed(message))
+            if isinstance(message, Status):
+                self._note(message)
+
+    def _note(self, status: Status) -> None:
+        self._recorder_heard |= status.resends and status.source in self._own_sources
+        if status.source not in self._sources_heard:
+            # Only from a run that the checkpoint names can a restart find those after it.
+            self._sources_heard.add(status.source)
+            self._new_source.set()
 
     def _publish(self, results: Iterable[Result]) -> None:
-        for result in filter(self._memory.is_new, results):
-            self._connection.publish(result, sent=partial(self._sent, result))
+        for result in results:
+            payload = result.to_bytes()
+            if self._station.recordings and self._own_sources:
+                self._memory.handover.add(payload, self._health)
+            if self._memory.is_new(result):
+                self._connection.publish(result, payload, sent=partial(self._sent, result))
 
     def _sent(self, result: Result) -> None:
         """Shown only now, so that a restart repeats no line."""

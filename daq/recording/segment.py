@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     utc_ns: int
     payload: bytes
     seq: int | None = None
+    receipt: str | None = None  # goes to the recorder's `receipts` once this is on disk
 
 
 class _HashedFile(io.BufferedWriter):

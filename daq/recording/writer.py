@@ -4,7 +4,7 @@ import errno
 import math
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from importlib import metadata
@@ -44,6 +44,9 @@ class Recorder:
         self.folder = folders.new_folder(parent, station, boot)
         self.next_seq: dict[str, int] = {}  # of each topic: all before is on disk, or never will be
         self.progress_s = time.monotonic()  # when the thread last finished a round
+        self.receipts: deque[str] = deque()
+        self.unrecorded: Counter[str] = Counter()  # messages, by topic
+        self._counting = threading.Lock()
         self._station, self._health, self._patient = station, health, patient
         key = station.settings.signing_key
         self._signer = Signer(Path(key)) if key else None
@@ -56,6 +59,8 @@ class Recorder:
         }
         if broker:
             self._description["broker"] = broker
+        if patient:
+            self._description["replayed"] = "true"
         self._queue: deque[Entry] = deque()
         self._queued_bytes = self._written_bytes = 0  # each has one thread that writes it
         self._segment: Segment | None = None
@@ -72,7 +77,7 @@ class Recorder:
                 raise InputError(
                     parent, f"cannot record here ({error.strerror})", remedy
                 ) from error
-            self._fail(0, error)
+            self._fail([], error)
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -81,12 +86,13 @@ class Recorder:
         utc_ns = chunk.arrival_ns or time.time_ns()
         self._put(Entry(name, None, format.RAW_ENCODING, utc_ns, format.pack_chunk(chunk)))
 
-    def message(self, message: Message, payload: bytes, name: str | None = None) -> None:
+    def message(
+        self, message: Message, payload: bytes, name: str | None = None, receipt: str | None = None
+    ) -> None:
         encoding = f"trackdaq.{message.kind}" if message.BINARY else "json"
         seq = message.seq if isinstance(message, Record) else None
-        self._put(
-            Entry(name or topic_of(message), type(message), encoding, message.utc_ns, payload, seq)
-        )
+        name = name or topic_of(message)
+        self._put(Entry(name, type(message), encoding, message.utc_ns, payload, seq, receipt))
 
     def keep_marks(self, marks: Sequence[OperatorMark], run: Recording | None = None) -> bool:
         """Writes them at once, to this run or an earlier one. False if that fails."""
@@ -116,7 +122,7 @@ class Recorder:
             self._caught_up.clear()
             self._caught_up.wait(SYNC_S)
         if self._queued_bytes - self._written_bytes > QUEUE_BYTES:
-            self._lose(1, "the disk is too slow")
+            self._lose([entry], "the disk is too slow")
         else:
             self._queued_bytes += len(entry.payload)
             self._queue.append(entry)
@@ -150,17 +156,20 @@ class Recorder:
         while not closing:
             due_s = max(due_s + SYNC_S, time.monotonic())
             closing = self._closing.wait(due_s - time.monotonic())
-            batch = [self._queue.popleft() for _ in range(len(self._queue))]
-            self._write(batch, closing)
-            self.next_seq = self.next_seq | {e.topic: e.seq + 1 for e in batch if e.seq is not None}
-            self._written_bytes += sum(len(entry.payload) for entry in batch)
-            self.progress_s = time.monotonic()
-            self._caught_up.set()
+            self._round(closing)
+
+    def _round(self, closing: bool) -> None:
+        batch = [self._queue.popleft() for _ in range(len(self._queue))]
+        self._write(batch, closing)
+        self.next_seq = self.next_seq | {e.topic: e.seq + 1 for e in batch if e.seq is not None}
+        self._written_bytes += sum(len(entry.payload) for entry in batch)
+        self.progress_s = time.monotonic()
+        self._caught_up.set()
 
     def _write(self, batch: list[Entry], closing: bool) -> None:
-        now_s, unwritten = time.monotonic(), len(batch)
+        now_s, unwritten = time.monotonic(), batch
         if not closing and (not batch or (not self._segment and now_s < self._retry_at_s)):
-            self._health.count("unrecorded_messages", unwritten)
+            self._count_lost(unwritten)
             return
         try:
             segment = self._segment or self._open()
@@ -170,7 +179,8 @@ class Recorder:
             for entry in batch:
                 segment.add(entry)
             segment.sync()
-            unwritten = 0
+            unwritten = []
+            self.receipts.extend(entry.receipt for entry in batch if entry.receipt)
             old = time.monotonic() - segment.opened_s > 60 * self._station.settings.segment_minutes
             if now_s >= self._seal_at_s:
                 old, self._seal_at_s = True, math.inf
@@ -182,8 +192,8 @@ class Recorder:
         except OSError as error:
             self._fail(unwritten, error)
 
-    def _fail(self, number: int, error: OSError) -> None:
-        self._lose(number, error.strerror or str(error))
+    def _fail(self, entries: Sequence[Entry], error: OSError) -> None:
+        self._lose(entries, error.strerror or str(error))
         self._retry_at_s = time.monotonic() + _RETRY_S
         if self._segment:
             self._segment.abandon()
@@ -191,8 +201,13 @@ class Recorder:
                 self._previous = file_hash(self._segment.path)
         self._segment = None
 
-    def _lose(self, number: int, cause: str) -> None:
-        self._health.count("unrecorded_messages", number)
+    def _count_lost(self, entries: Sequence[Entry]) -> None:
+        with self._counting:  # both threads come here
+            self._health.count("unrecorded_messages", len(entries))
+            self.unrecorded.update(entry.topic for entry in entries)
+
+    def _lose(self, entries: Sequence[Entry], cause: str) -> None:
+        self._count_lost(entries)
         self._health.warn(
             "recording", f"DATA IS MISSING FROM THE RECORDING in {self.folder}: {cause}"
         )

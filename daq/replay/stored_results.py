@@ -138,9 +138,10 @@ class StoredResults:
 
 def _tells_of_other_records(payload: bytes) -> bool:
     try:
-        return "lost_records" in Status.from_bytes(payload).counters
+        counters = Status.from_bytes(payload).counters
     except ValueError:
         return False
+    return "lost_records" in counters or "unprocessed_records" in counters
 
 
 def same(one: object, other: object) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from daq.config.station import Station
+from daq.ledger import accounts_of
 from daq.status import Reporter
 from drivers.records import Record
 from drivers.source import Chunk, KeepChunk, Source
@@ -25,6 +26,7 @@ class Feed:
         self._outlet = outlet
         self._decoder = source.decoder(self.health)
         self._sent: Counter[str] = Counter()
+        self._readings: Counter[str] = Counter()
         self.complete_until_ns: int | None = None
         self.promised_ns = 0  # the furthest that a status has gone
 
@@ -40,6 +42,7 @@ class Feed:
     def send(self, record: Record) -> None:
         by, kind = self.reporter, record.kind
         self._sent[kind] += 1
+        self._readings[kind] += record.readings
         self._outlet.record(
             msgspec.structs.replace(
                 record, station=by.station, source=by.source, boot=by.boot, seq=self._sent[kind] - 1
@@ -48,7 +51,9 @@ class Feed:
 
     def report(self) -> None:
         self.promised_ns = max(self.promised_ns, self.complete_until_ns or 0)
-        self._outlet.record(self.reporter.status(self._sent, self.complete_until_ns))
+        by = self.reporter
+        ledger = accounts_of(by.source, by.boot, self._sent, self._readings, self.health.counters)
+        self._outlet.record(by.status(self._sent, self.complete_until_ns, ledger))
 
     def enter(self, state: str, message: str = "") -> None:
         """Report a change of state at once. There is none after the end."""

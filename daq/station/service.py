@@ -6,23 +6,30 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 
+import msgspec
+
 from daq.config.broker import MqttSettings, is_loopback
 from daq.config.station import PROCESS, Station
 from daq.mqtt.connection import BREAK_UNSEEN_S, Connection
 from daq.notify import notify
+from daq.recording.lookup import Archive
 from daq.recording.writer import Recorder
-from daq.resend import Resend
+from daq.resend import Recorded, Resend, Unrecorded, kind_in
 from daq.results import Result
 from daq.station.acquisition import acquire
 from daq.station.desk import Desk
 from daq.station.feed import Outlet, feeds_of
 from daq.station.resender import Resender
+from daq.station.result_keeper import ResultKeeper
 from daq.station.timekeeper import Timekeeper
+from daq.station.unheard import UnheardRuns
 from daq.status import Reporter, new_boot
 from daq.topics import kind_of, topic, topic_of
 from drivers import registry
-from drivers.records import Record, Status
+from drivers.host_clock import HOST
+from drivers.records import Account, Record, Status
 from drivers.source import Chunk
+from drivers.utc import Utc
 
 _REPORT_S = 1.0
 _DRAIN_S = 2.0
@@ -60,6 +67,8 @@ class AcquireService:
         self.recorder: Recorder | None = None
         self.result_types: Mapping[str, type[Result]] = {}
         self._resender: Resender | None = None
+        self._results: ResultKeeper | None = None
+        self._unheard = UnheardRuns((station.acquirer, *station.own_sources))
         self._latest: dict[str, Record] = {}  # of each topic
         self._delivered: deque[dict[str, Record]] = deque(
             [{}], maxlen=round(BREAK_UNSEEN_S / _REPORT_S)
@@ -73,10 +82,13 @@ class AcquireService:
         await self._timekeeper.read(at_once=True)
         jobs = [self._report, self._timekeeper.run, self._desk.run]
         if station.recordings:
+            archive = Archive(station.recordings, station)
+            await asyncio.to_thread(self._unheard.inherit, archive, station, HOST.utc_ns())
             self.recorder = Recorder(
                 station.recordings, station, reporter.boot, self._health, broker=self._local_broker
             )
             self._desk.recorder, reporter.resends = self.recorder, True
+            self._results = ResultKeeper(self.recorder)
             self._resender = Resender(
                 station, reporter.boot, self.recorder, self.connection, self._health
             )
@@ -96,6 +108,7 @@ class AcquireService:
             await self.connection.drain(_DRAIN_S)
             if self.recorder:
                 await asyncio.to_thread(self.recorder.close)
+                self._confirm_results()
             reporter.state = "stopped"
             self._watch(status := self._status())
             self.connection.publish(status)
@@ -124,6 +137,7 @@ class AcquireService:
     async def _report(self) -> None:
         while True:
             self._record(self._status())
+            self._confirm_results()
             if self.connection.connected.is_set():
                 self._delivered.append(dict(self._latest))
             # Alive means that the sources report and the recorder's thread comes round.
@@ -137,11 +151,38 @@ class AcquireService:
     def _status(self) -> Status:
         return self._reporter.status({"mark": self._desk.sent} if self._desk.sent else None)
 
+    def _confirm_results(self) -> None:
+        digests = self._results.receipts() if self._results else ()
+        if digests and self.connection.connected.is_set():
+            name, utc_ns = self._station.name, Utc(HOST.utc_ns())
+            self.connection.publish(
+                Recorded(station=name, source=PROCESS, utc_ns=utc_ns, digests=digests)
+            )
+
+    def _completed(self, status: Status) -> Status:
+        """With what only this service knows: the ledger's later steps, and the unheard runs."""
+        is_own = status.source == self._reporter.source
+        return msgspec.structs.replace(
+            status,
+            ledger=tuple(map(self._account, status.ledger)),
+            unheard=self._unheard.all() if is_own else self._unheard.of(status.source),
+        )
+
+    def _account(self, account: Account) -> Account:
+        if account.read is None:
+            return account
+        name = topic(self._station.name, account.source, account.of)
+        recorded = account.read - self.recorder.unrecorded[name] if self.recorder else None
+        published = self.connection.published(name)
+        return msgspec.structs.replace(account, recorded=recorded, published=published)
+
     def _chunk(self, source: str, chunk: Chunk) -> None:
         if self.recorder:
             self.recorder.chunk(source, chunk)
 
     def _record(self, record: Record) -> None:
+        if isinstance(record, Status):
+            record = self._completed(record)
         name, payload = topic_of(record), record.to_bytes()
         recorded = self.recorder and "recording" not in self._health.warnings
         if self.connection.connected.is_set() or not (recorded or isinstance(record, Status)):
@@ -186,6 +227,8 @@ class AcquireService:
                 status = Status.from_bytes(payload)
                 if self.recorder:
                     self.recorder.message(status, payload, name)
+                if self._unheard.note(status) and self._reporter.state == "running":
+                    self._record(self._status())  # at once, for the next run to find
                 running = status.state == "running"
                 (self.processor_up if running else self.processor_down).set()
                 if running:
@@ -201,7 +244,18 @@ class AcquireService:
                     raise ValueError("not one of our streams")
                 if self._resender:
                     self._resender.ask(request)
-            elif self.recorder and kind in self.result_types:
-                self.recorder.message(self.result_types[kind].from_bytes(payload), payload, name)
+            elif self._results and kind == "unrecorded":
+                for result in map(bytes, Unrecorded.from_bytes(payload).results):
+                    self._keep_result(kind_in(result), result)
+            else:
+                self._keep_result(kind, payload)
         except ValueError:
             self._health.count("malformed_messages")
+
+    def _keep_result(self, kind: str, payload: bytes) -> None:
+        if self._results and kind in self.result_types:
+            result = self.result_types[kind].from_bytes(payload)
+            if result.station != self._station.name:
+                raise ValueError("it is another station's")
+            if result.source in self._station.instruments:
+                self._results.keep(result, payload)

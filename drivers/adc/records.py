@@ -57,6 +57,10 @@ class Waveform(Record, frozen=True, kw_only=True, tag="waveform"):
         return len(self.data or b"")
 
     @property
+    def readings(self) -> int:
+        return len(self.samples)
+
+    @property
     def end_ns(self) -> int:
         return self.utc_ns + round(len(self.samples) / self.rate_hz * NS)
 

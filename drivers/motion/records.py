@@ -44,6 +44,10 @@ class Acceleration(Record, frozen=True, kw_only=True, tag="acceleration"):
         return 256 * len(self.offsets_ns)  # eight Python numbers each
 
     @property
+    def readings(self) -> int:
+        return len(self.offsets_ns)
+
+    @property
     def axes(self) -> tuple[tuple[float, ...], ...]:
         return (
             self.forward_mps2,

@@ -4,7 +4,7 @@ import typer
 
 from daq.config.station import result_types
 from daq.recording.segment import json_schema
-from daq.resend import Resend, Resent
+from daq.resend import HOUSEKEEPING
 from daq.terminal.output import print_json
 from drivers import registry
 from drivers.errors import InputError, suggest
@@ -13,7 +13,7 @@ from drivers.records import Message
 
 def command(kind: Annotated[str, typer.Argument(help="Such as fix, status or pass.")]) -> None:
     """Print the JSON Schema of a kind of message."""
-    types: dict[str, type[Message]] = {"resend": Resend, "resent": Resent}
+    types: dict[str, type[Message]] = dict(HOUSEKEEPING)
     types |= {name: registry.record_type(name) for name in registry.RECORDS}
     types |= result_types()
     known = [name for name, each in types.items() if not each.BINARY]

@@ -2,6 +2,7 @@
 
 from daq.processor.inbox import Inbox
 from daq.processor.merge import Merge
+from daq.processor.room import RECORD_BYTES
 from drivers.adc.records import Waveform
 from drivers.motion.records import Acceleration
 from drivers.records import Record, Status
@@ -43,7 +44,7 @@ def test_what_does_not_fit_behind_a_gap_is_asked_for_again():
         assert (request.first, request.last) == (first + 65, first + 99)
         for seq in range(request.first, request.last + 1):
             inbox.take(waveform(seq))
-        assert len(inbox.pull()) == 35
+        assert len(list(inbox.pull())) == 35
     assert not health.counters
 
 
@@ -53,4 +54,4 @@ def test_a_late_source_holds_up_no_more_than_256_mebibytes():
     for number in range(1100):
         merge.add(Acceleration(**COMMON, utc_ns=Utc(number), offsets_ns=offsets_ns))
         released += [event.utc_ns for event in merge.release() if isinstance(event, Record)]
-    assert released == list(range(1100 - 1024))
+    assert released == list(range(1100 - 2**28 // (2**18 + RECORD_BYTES)))
