@@ -1,5 +1,7 @@
 """Passes through receivers that behave as their manuals say. The meter is perfect in each."""
 
+import math
+
 import pytest
 
 from simulators.gates import Switch
@@ -7,7 +9,8 @@ from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory
 from tests.track import QUIET, results_of, steady, write_station
 
-# The flag of the invalid pass, or the largest expanded uncertainty of the valid one, in km/h.
+# The flag of the invalid pass, or the largest expanded uncertainty of the valid one, in km/h,
+# apart from the grade of the track, which these stations leave to be assumed.
 CASES = {
     "control": 0.03,
     "nmea-control": 0.03,
@@ -29,7 +32,8 @@ def test_a_pass_is_right_or_invalid_for_the_true_reason(shared, case):
     else:
         assert result.valid
         assert abs(result.error.value) * 3.6 < 0.002
-        assert CASES[case] > result.error.U * 3.6
+        share = sum(line.share for line in result.budget if line.name != "grade")
+        assert CASES[case] > result.error.U * math.sqrt(share) * 3.6
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ At a release: `python -m tests.released.surface > tests/released/VERSION.txt`.
 """
 
 import ast
+import enum
 import importlib
 import inspect
 import pkgutil
@@ -17,6 +18,8 @@ PUBLIC_PACKAGES = ("calibration", "drivers")
 
 def parameters(function):
     """Their names in order. One that may be left out ends in "=", and "*" begins the keywords."""
+    if isinstance(function, enum.EnumType):  # its signature is Python's, and differs by version
+        return []
     try:
         found = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):

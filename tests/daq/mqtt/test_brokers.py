@@ -1,6 +1,7 @@
 """Brokers and certificates that differ from the easy case."""
 
 import asyncio
+import gc
 import json
 import ssl
 import subprocess
@@ -106,6 +107,7 @@ async def test_the_remedy_for_an_authority_that_python_3_13_refuses(
     with Mosquitto(program("mosquitto"), tmp_path, settings) as broker:
         url, authority = f"mqtts://127.0.0.1:{broker.port}", str(tmp_path / "ca.crt")
         warning = await first_try(MqttSettings(url=url, ca_file=authority))
+    gc.collect()  # or a later test would be blamed for that socket
     if as_advised:
         assert warning is None
     else:
