@@ -1,6 +1,7 @@
 """What drivers produce. A driver sets the time and the reading; the station adds the identity."""
 
-from typing import ClassVar, Self
+from functools import cache
+from typing import Any, ClassVar, Self
 
 import msgspec
 
@@ -31,9 +32,10 @@ class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind"):
     def from_bytes(cls, payload: bytes) -> Self:
         """Raises ValueError for a payload that is not of this kind."""
         try:
-            return msgspec.json.decode(payload, type=cls, dec_hook=decode_utc)
+            message: Self = _decoder(cls).decode(payload)
         except (msgspec.MsgspecError, RecursionError) as error:
             raise ValueError(str(error)) from error
+        return message
 
     def to_json(self) -> bytes:
         """What `decode` prints. A binary kind overrides this only if its fields are not JSON."""
@@ -176,6 +178,11 @@ def decode_utc(kind: type, value: object) -> Utc:
     if kind is Utc and isinstance(value, str):
         return Utc.parse(value)
     raise TypeError("expected a time as text")
+
+
+@cache
+def _decoder(kind: type[Message]) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(kind, dec_hook=decode_utc)
 
 
 _ENCODER = msgspec.json.Encoder(enc_hook=encode_utc)

@@ -13,7 +13,7 @@ END_NS = 84_371 * DAY_NS  # 2201-01-01: no instrument's time is believed from th
 GPS_LESS_UTC_S = 18  # since 2017; a receiver's NAV-TIMELS overrides it
 
 _ORDINAL_1970 = datetime.date(1970, 1, 1).toordinal()
-_RFC_3339 = re.compile(r"(\d{4})-(\d\d)-(\d\d)T([01]\d|2[0-3]):([0-5]\d):([0-5]\d|60)\.(\d{9})Z")
+_TO_THE_POINT = re.compile(r"(\d{4})-(\d\d)-(\d\d)T([01]\d|2[0-3]):([0-5]\d):([0-5]\d|60)\.")
 
 
 class Utc(int):
@@ -23,20 +23,26 @@ class Utc(int):
 
     def __str__(self) -> str:
         seconds, nanoseconds = divmod(self, NS)
-        return f"{_second_text(seconds)}.{nanoseconds:09d}Z"
+        return f"{_second_text(seconds)}.{str(nanoseconds).zfill(9)}Z"  # quicker than :09d
 
     @classmethod
     def parse(cls, text: str) -> "Utc":
-        match = _RFC_3339.fullmatch(text)
-        if not match:
+        second_ns, decimals = _second_ns(text[:20]), text[20:29]
+        if second_ns is None or text[29:] != "Z" or not decimals.isdecimal():
             raise ValueError(f"{text!r} is not a time like 2025-06-01T12:00:00.000000000Z")
-        year, month, day, hour, minute, second, nanoseconds = map(int, match.groups())
-        # Wider than a decoder's dates, which an offset may shift, and within 64 bits.
-        if not 1900 <= year <= 2261:
-            raise ValueError(f"the year {year} is out of range")
-        return cls(
-            _day_ns(year, month, day) + (hour * 3600 + minute * 60 + second) * NS + nanoseconds
-        )
+        return cls(second_ns + int(decimals))
+
+
+@lru_cache(maxsize=256)
+def _second_ns(text: str) -> int | None:
+    match = _TO_THE_POINT.fullmatch(text)
+    if not match:
+        return None
+    year, month, day, hour, minute, second = map(int, match.groups())
+    # Wider than a decoder's dates, which an offset may shift, and within 64 bits.
+    if not 1900 <= year <= 2261:
+        raise ValueError(f"the year {year} is out of range")
+    return _day_ns(year, month, day) + (hour * 3600 + minute * 60 + second) * NS
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,7 @@
 """Finds the commands, and is the one place where an error becomes an exit status."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -16,6 +18,7 @@ from daq.cli.table import COMMANDS, GROUPS
 from drivers.errors import InputError
 
 INTERRUPTED = 130
+_OBJECTS_BETWEEN_SEARCHES = 20_000
 
 
 def _trackdaq(
@@ -79,6 +82,9 @@ def _group(**settings: Any) -> typer.Typer:
 def main() -> None:
     # Our matrices are small: threads would only spin, and their number could change a last digit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Records come by the thousand and form no cycles, so frequent searches for cycles only cost.
+    gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
+    atexit.register(gc.freeze)  # nor need the modules be searched at the exit
     try:
         _build([word for word in sys.argv[1:] if not word.startswith("-")])(prog_name="trackdaq")
     except (InputError, DataError) as error:

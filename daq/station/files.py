@@ -1,16 +1,18 @@
 """The records of sources that are files, at full speed, numbered as a live station would."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from itertools import chain, count
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from daq.config.station import Station
 from daq.station.feed import Feed, Outlet, feeds_of
 from daq.station.player import Player
-from daq.status import Reporter
 from drivers.errors import InputError
-from drivers.records import Record, Status
-from drivers.source import Health, KeepChunk, Source
+from drivers.records import Record
+from drivers.source import Chunk, Health, KeepChunk, Source
 
 
 def play_files(
@@ -24,11 +26,13 @@ def play_files(
 
 def play_file(source: Source, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
     """One log with no station, and so with no statuses."""
-    records: deque[Record] = deque()
-    reporter = Reporter("log", Path(source.file or "").name, "", health)
-    outlet = Outlet(records.append, chunk) if chunk else Outlet(records.append)
-    played = _played([Feed(source, reporter, outlet)], records)
-    return (record for record in played if not isinstance(record, Status))
+    name, decoder = Path(source.file or "").name, source.decoder(health)
+    numbers: defaultdict[str, Iterator[int]] = defaultdict(count)
+    for each in chain(source.read(health), [Chunk(b"", mark="close")]):
+        if chunk and source.keeps_raw() and (each.data or each.mark):
+            chunk(name, each)
+        for record in decoder.feed(each):
+            yield replace(record, station="log", source=name, seq=next(numbers[record.kind]))
 
 
 def refuse_devices(station: Station, path: Path) -> None:

@@ -13,6 +13,7 @@ import msgspec
 
 from drivers.gnss.report import Report
 from drivers.gnss.rounding import STEP_NS, Rounding
+from drivers.gnss.runs import Run
 from drivers.gnss.timeline import Timeline
 from drivers.gnss.vtg import FinerSpeed, VtgOrder
 from drivers.records import UNTIMED, Fix
@@ -103,6 +104,29 @@ class Epochs:
             epoch.has_speed = epoch.has_speed or "speed_mps" in report.fields
             if epoch.has_speed and (report.kind in _WHOLE or self._has_the_usual(epoch)):
                 fixes += self.end()
+        return fixes
+
+    def add_steady(self, run: Run, start: int, end: int) -> list[Fix]:
+        """The fixes of a stretch with no break, or none if `add` must judge its first epoch.
+
+        The epoch before it has just been added, and two more must be added after it.
+        """
+        epoch, printed = self._epoch, run.week_ms is None
+        if not (
+            epoch
+            and epoch.released
+            and len(self._recent) == self._recent.maxlen
+            and all(run.kinds == set(kinds) for kinds in (*self._recent, epoch.reports))
+            and _SAME_NS < run.shortest_ns <= run.longest_ns < _LATE_NS
+            and self.timeline.expects(run, start)
+            and (not printed or self._rounding.expects(run.shortest_ns))
+        ):
+            return []
+        fixes = run.fixes(start, end)
+        self.timeline.follow(run, start, fixes)
+        if printed:
+            self._rounding.follow(run.times_ns[start:end].tolist())
+        self._epoch = None
         return fixes
 
     def _joins_open_epoch(self, untimed: Report) -> bool:

@@ -17,6 +17,7 @@ from zlib import adler32
 import msgspec
 
 from drivers.gnss import novatel, racelogic, sbf
+from drivers.gnss.runs import LEAST_BYTES, Run, run_at
 
 MAX_SENTENCE_BYTES = 1024
 MAX_UBX_BYTES = 8192
@@ -68,7 +69,7 @@ class Packet(msgspec.Struct, frozen=True, gc=False):
     intact: bool = True  # only an SBF event is passed on if it is damaged, since its loss matters
 
 
-Frame = Sentence | Ubx | Packet
+Frame = Sentence | Ubx | Packet | Run
 
 # A frame (None for RTCM, which is not read) and where it ends; a counter's name for a false start;
 # or None while it is incomplete.
@@ -76,16 +77,22 @@ _Found = tuple[Frame | None, int] | str | None
 
 
 class Framer:
-    """`lists` is given the runs of GSA and GSV sentences, unchecked, in place of frames."""
+    """`lists` is given the runs of GSA and GSV sentences, unchecked, in place of frames.
 
-    def __init__(self, counters: Counter[str], lists: deque[bytes] | None = None) -> None:
-        self._counters = counters
+    With `runs`, many like epochs in a row come as one `Run`.
+    """
+
+    def __init__(
+        self, counters: Counter[str], lists: deque[bytes] | None = None, runs: bool = False
+    ) -> None:
+        self._counters, self._runs = counters, runs
         self._lists = deque(maxlen=0) if lists is None else lists
         self._buffer = b""
 
     def feed(self, data: bytes, mark: str = "") -> list[Frame]:
         buffer, at = self._buffer + data, 0
         frames: list[Frame] = []
+        look_from, look_until = 0, len(buffer) - LEAST_BYTES if self._runs else 0
         while at < len(buffer):
             if (first := buffer[at]) not in _FRAMES:
                 match = _START.search(buffer, at)
@@ -99,6 +106,12 @@ class Framer:
                 self._lists.append(run[0])
                 at = run.end()
                 continue
+            if look_from <= at < look_until:
+                if isinstance(epochs := run_at(buffer, at), Run):
+                    frames.append(epochs)
+                    at += len(epochs.data)
+                    continue
+                look_from = epochs
             found = _FRAMES[first](buffer, at)
             if found is None and mark and racelogic.HEADER.match(buffer, at):
                 found = _packet("Racelogic", buffer, at, racelogic.length(buffer, at, ended=True))

@@ -9,7 +9,7 @@ from drivers.units import KNOT_MPS
 from drivers.utc import midnight_ns, time_of_day_ns
 
 # A receiver's epochs lie up to 0.5 ms from the rounded time that it prints (u-blox logs).
-_U_EPOCH_S = 0.3e-3
+U_EPOCH_S = 0.3e-3
 
 _TIME = re.compile(r"(\d\d)(\d\d)(\d\d)(?:\.(\d*))?")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20})")
@@ -25,15 +25,17 @@ def parse(kind: str, fields: list[str]) -> Report:
     return report
 
 
+def rmc_day_ns(text: str) -> int:
+    if len(text) != 6 or not text.isdigit():
+        raise ValueError("not a date")
+    year = int(text[4:])
+    return midnight_ns(year + (1900 if year >= 80 else 2000), int(text[2:4]), int(text[:2]))
+
+
 def _rmc(f: list[str]) -> Report:
     report = _timed("RMC", f[0])
     if f[8]:
-        if len(f[8]) != 6 or not f[8].isdigit():
-            raise ValueError("not a date")
-        year = int(f[8][4:])
-        report.day_ns = midnight_ns(
-            year + (1900 if year >= 80 else 2000), int(f[8][2:4]), int(f[8][:2])
-        )
+        report.day_ns = rmc_day_ns(f[8])
     _set_mode(report, f[11], f[1] == "A")
     report.fields = _position(f[2:6]) | _speed(f[6], KNOT_MPS) | {"heading_deg": _number(f[7])}
     return report
@@ -105,7 +107,7 @@ def _timed(kind: str, text: str) -> Report:
         raise ValueError("not a time")
     decimals = match[4] or ""
     of_day_ns = time_of_day_ns(int(match[1]), int(match[2]), int(match[3]), decimals)
-    u_time_s = _U_EPOCH_S if len(decimals) >= 2 else 10.0 ** -len(decimals) / math.sqrt(12)
+    u_time_s = U_EPOCH_S if len(decimals) >= 2 else 10.0 ** -len(decimals) / math.sqrt(12)
     return Report(kind, of_day_ns, u_time_s=u_time_s)
 
 

@@ -39,6 +39,14 @@ class Rounding:
             return _on_grid(printed_ns, *self._grid) or printed_ns, u_time_s
         return printed_ns, max(u_time_s, _U_ROUNDED_S)
 
+    def expects(self, interval_ns: int) -> bool:
+        """Whether times that go on at this interval stay as they are printed."""
+        return interval_ns == self._interval_ns and not self._uneven_for
+
+    def follow(self, printed_ns: list[int]) -> None:
+        """In place of `restore`, for times that it expects."""
+        self._printed_ns.extend(printed_ns)
+
     def _find_grid(self) -> tuple[int, int] | None:
         if len(self._printed_ns) < _ENOUGH:
             return None

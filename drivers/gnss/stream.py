@@ -1,5 +1,6 @@
 """Decodes a receiver's mixed stream into fixes and edges."""
 
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ from drivers.gnss import nmea, sky, ubx
 from drivers.gnss.epochs import Epochs
 from drivers.gnss.framer import Frame, Framer, Packet, Sentence, Ubx
 from drivers.gnss.makers import Makers
+from drivers.gnss.runs import Run
 from drivers.gnss.time_marks import TimeMarks
 from drivers.records import Fix, Record
 from drivers.source import Chunk, Health
@@ -23,6 +25,7 @@ _DATE_REMEDY = (
     "Switch on RMC or ZDA, or give the day with --date, or date = ... in the station file."
 )
 _MARK_DELAY_NS = NS // 4  # a time mark is reported up to two epochs late; allow this much more
+_READ_SINGLY = 2  # the last epochs of a steady stretch, which bring all the state up to date
 
 
 class StreamDecoder:
@@ -37,7 +40,7 @@ class StreamDecoder:
     ) -> None:
         self._health, self._file, self._ignore_checksums = health, file, ignore_checksums
         self._sky = sky.SkyView(health)
-        self._framer = Framer(health.counters, self._sky.lists)
+        self._framer = Framer(health.counters, self._sky.lists, runs=True)
         self._makers = Makers(health, self._sky, first_day_ns)
         self._epochs = Epochs(health, first_day_ns)
         self._navigation = ubx.Navigation()
@@ -49,17 +52,9 @@ class StreamDecoder:
         self._framed = self._any_record = self._any_speed = False
 
     def feed(self, chunk: Chunk) -> list[Record]:
-        records: list[Record] = []
         if chunk.data and chunk.arrival_ns is not None:
             self._epochs.vtg_order.heard(chunk.arrival_ns)
-        for frame in self._framer.feed(chunk.data, chunk.mark):
-            self._framed = True
-            try:
-                records += self._read(frame, chunk.arrival_ns)
-            except ValueError:
-                self._health.count("malformed_messages")
-            if self._marks.held:
-                records += self._marks.settle()
+        records = self._read_all(self._framer.feed(chunk.data, chunk.mark), chunk.arrival_ns)
         if chunk.mark == "pause":
             records += self._makers.unless_displaced(self._epochs.pause())
             records += self._marks.settle(give_up=True)
@@ -74,7 +69,34 @@ class StreamDecoder:
             self._diagnose(chunk.mark == "close")
         return records
 
+    def _read_all(self, frames: list[Frame], arrival_ns: int | None) -> list[Record]:
+        records: list[Record] = []
+        for frame in frames:
+            self._framed = True
+            try:
+                records += self._read(frame, arrival_ns)
+            except ValueError:
+                self._health.count("malformed_messages")
+            if self._marks.held:
+                records += self._marks.settle()
+        return records
+
+    def _run(self, run: Run, arrival_ns: int | None) -> list[Record]:
+        records: list[Record] = []
+        framer, epoch = Framer(self._health.counters), 0
+        while epoch < len(run.times_ns):
+            end = run.breaks[bisect_right(run.breaks, epoch - 1)] - _READ_SINGLY
+            if epoch < end and not (self._marks.held or self._navigation.waits):
+                fixes = self._epochs.add_steady(run, epoch, end)
+                records += self._makers.unless_displaced(fixes)
+                epoch += len(fixes)
+            records += self._read_all(framer.feed(run.bytes_of(epoch)), arrival_ns)
+            epoch += 1
+        return records
+
     def _read(self, frame: Frame, arrival_ns: int | None) -> Sequence[Record]:
+        if isinstance(frame, Run):
+            return self._run(frame, arrival_ns)
         if isinstance(frame, Packet):
             return self._makers.read(frame, arrival_ns)
         found = self._ubx(frame) if isinstance(frame, Ubx) else self._sentence(frame)
@@ -141,15 +163,17 @@ class StreamDecoder:
     def _note(self, records: list[Record]) -> None:
         epochs_ns = self._epochs_ns
         self._any_record |= bool(records)
-        for fix in records:
-            if isinstance(fix, Fix):
-                self._any_speed = self._any_speed or fix.valid
-                if fix.satellites is not None or not fix.valid:
-                    self._sky.used = fix.satellites
-                if fix.u_time_s is None or "time_step" in fix.flags:
-                    epochs_ns.clear()
-                if fix.u_time_s is not None:
-                    epochs_ns.append(fix.utc_ns)
+        fixes = [record for record in records if isinstance(record, Fix)]
+        self._any_speed = self._any_speed or any(fix.valid for fix in fixes)
+        for fix in reversed(fixes):
+            if fix.satellites is not None or not fix.valid:
+                self._sky.used = fix.satellites
+                break
+        for fix in fixes[-3:]:
+            if fix.u_time_s is None or "time_step" in fix.flags:
+                epochs_ns.clear()
+            if fix.u_time_s is not None:
+                epochs_ns.append(fix.utc_ns)
         promised_ns = epochs_ns[0] - _MARK_DELAY_NS if len(epochs_ns) == 3 else None
         self._health.complete_until_ns = promised_ns
 

@@ -4,7 +4,9 @@ from collections import deque
 from statistics import median_low
 
 import msgspec
+import numpy as np
 
+from drivers.gnss.runs import Run
 from drivers.gnss.ubx import week_difference_ms
 from drivers.records import Fix
 from drivers.source import Health
@@ -32,6 +34,23 @@ class Timeline:
     def interval_ns(self) -> int:
         """The longest of the last few intervals between fixes."""
         return min(max(self._periods_ns, default=NS), _LONGEST_PERIOD_NS)
+
+    def expects(self, run: Run, start: int) -> bool:
+        """Whether `check` would find nothing in a steady stretch that begins at this epoch."""
+        week_ms = None if run.week_ms is None else run.week_ms[start - 1]
+        return (
+            self._last is not None
+            and (self.timed_ns, self._last[1]) == (run.times_ns[start - 1], week_ms)
+            and 2 * run.longest_ns <= 3 * min(self._period_ns, run.shortest_ns)
+        )
+
+    def follow(self, run: Run, start: int, fixes: list[Fix]) -> None:
+        """In place of `check`, for fixes that it expects."""
+        last = start + len(fixes) - 1
+        periods_ns = np.diff(run.times_ns[start - 1 : last + 1]).tolist()
+        self._periods_ns.extend(periods_ns)
+        self._period_ns = min(self._period_ns, *periods_ns)
+        self._last = fixes[-1], None if run.week_ms is None else int(run.week_ms[last])
 
     def check(self, fix: Fix, week_ms: int | None = None) -> Fix:
         before, self._last = self._last, (fix, week_ms)

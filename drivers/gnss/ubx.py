@@ -44,6 +44,10 @@ class Navigation:
         self._anchor: Report | None = None
         self._waiting: list[Report] = []  # of one epoch
 
+    @property
+    def waits(self) -> bool:
+        return bool(self._waiting)
+
     def read(self, name: str, payload: bytes) -> list[Report]:
         """Raises ValueError for a date or time that is not one."""
         report = READERS[name](payload)

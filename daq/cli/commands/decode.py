@@ -1,5 +1,6 @@
 import sys
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,10 @@ from daq.recording.reader import find_recordings
 from daq.replay.logs import read_records
 from daq.terminal.display import show_counts, show_health
 from drivers.errors import InputError, suggest
+from drivers.records import Record
 from drivers.source import Chunk, Health
+
+_BLOCK_BYTES = 1 << 16
 
 
 @takes_logs
@@ -34,17 +38,31 @@ def command(
     if raw:
         _write_raw(path, raw, health)
     else:
-        counts: Counter[str] = Counter()
-        for record in read_records(path, logs.for_log(path), health):
-            sys.stdout.buffer.write(record.to_json() + b"\n")
-            counts[record.kind if record.valid else f"invalid {record.kind}"] += 1
-        sys.stdout.buffer.flush()
+        counts = _write_lines(read_records(path, logs.for_log(path), health))
         if not (counts or health.warnings or any(health.counters.values())):
             raise InputError(path, "is empty", "Check that this is the right file.")
         show_counts(
             "records", counts, "" if counts else "no message gives a time and a speed or an edge"
         )
     show_health(str(path), health)
+
+
+def _write_lines(records: Iterable[Record]) -> dict[str, int]:
+    """Returns how many there were of each kind."""
+    counts: defaultdict[str, int] = defaultdict(int)
+    lines = bytearray()  # since standard output may be unbuffered
+    try:
+        for record in records:
+            lines += record.to_json()
+            lines += b"\n"
+            counts[record.kind if record.valid else f"invalid {record.kind}"] += 1
+            if len(lines) > _BLOCK_BYTES:
+                sys.stdout.buffer.write(lines)
+                lines.clear()
+    finally:
+        sys.stdout.buffer.write(lines)
+        sys.stdout.buffer.flush()
+    return counts
 
 
 def _write_raw(path: Path, wanted: str, health: Health) -> None:
