@@ -213,13 +213,13 @@ def samples_of_each_format(tmp_path_factory):
     folder = tmp_path_factory.mktemp("formats")
     wavfile.write(folder / "a.wav", 5000, COUNTS[:50])
     write_tdms(folder / "a.tdms")
-    return [path.read_bytes() for path in sorted(folder.iterdir())]
+    return sorted(folder.iterdir())
 
 
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data())
 def test_a_damaged_header_gives_samples_or_a_message(samples_of_each_format, tmp_path, data):
-    damaged = bytearray(data.draw(st.sampled_from(samples_of_each_format)))
+    damaged = bytearray(data.draw(st.sampled_from(samples_of_each_format)).read_bytes())
     damaged[data.draw(st.integers(4, 200))] = data.draw(st.integers(0, 255))
     (tmp_path / "a").write_bytes(damaged[: data.draw(st.sampled_from([30, 100, None]))])
     try:

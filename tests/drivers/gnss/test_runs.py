@@ -88,6 +88,8 @@ def decoded(data, size):
         records += decoder.feed(Chunk(data[start : start + size]))
     promised_ns = health.complete_until_ns
     records += decoder.feed(Chunk(b"", mark="close"))
+    # A false start in garbage is counted as one or the other, by whether all of it had arrived.
+    health.counters["skipped_bytes"] += health.counters.pop("cut_messages", 0)
     return [record.to_bytes() for record in records], promised_ns, health.counters, health.warnings
 
 
