@@ -33,6 +33,7 @@ def test_a_recording_and_an_export_are_overlaid_zoomed_and_read_off(program, tmp
         assert set(export) == {44.5, None}
         assert page.until("#track-plot .js-line")
 
+        time = page.texts("#event-list time")[0]
         page.click("#event-list button.good")
         page.until("#in-view", "10 s in view")
         page.until(".speed-chart output b", "44.50")
@@ -43,6 +44,11 @@ def test_a_recording_and_an_export_are_overlaid_zoomed_and_read_off(program, tmp
         half_px = chart.size["width"] // 4
         ActionChains(page.driver, 10).drag_and_drop_by_offset(chart, half_px, 0).perform()
         assert float(page.until("#in-view", "2.")[0].split()[0]) == pytest.approx(2.5, abs=0.1)
+
+        recorded.run("mark", recording, "--exclude", time, "--reason", MARKUP)
+        page.driver.refresh()
+        page.until("#event-list .bad", f"1 {time}")
+        page.until("#event-list .fault", f"excluded: {MARKUP}")
 
         colours = set()
         for _ in range(2):

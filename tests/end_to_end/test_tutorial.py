@@ -9,7 +9,7 @@ import pytest
 from daq.dashboard.review.reading import Log, Reading
 from daq.demo.example_logs import METER
 from daq.replay.log_options import LogOptions
-from daq.replay.results import replayed
+from daq.replay.results import judged_results
 from tests.end_to_end.test_docs import TUTORIAL, blocks, prose
 from tests.recorded import run
 
@@ -66,8 +66,9 @@ def test_the_tutorial_leads_to_a_true_certificate(tmp_path, monkeypatch):
         "NOT AUTHORISED",
     ]
     assert Path("certificate/certificate.pdf").read_bytes().startswith(b"%PDF")
+    assert "The driver swerved" in Path("certificate/certificate.html").read_text("utf-8")
 
-    *_, calibration = (each for each in replayed(Path("recordings")) if each.SUMMARY)
+    *_, calibration = (each for each in judged_results(Path("recordings")) if each.SUMMARY)
     assert len(calibration.points) == 3
     for point in calibration.points:
         assert point.error.value == pytest.approx(METER.bias_mps, abs=point.error.U)

@@ -11,6 +11,7 @@ from daq.dashboard.review.series import Series
 from daq.dashboard.review.track import Degrees
 from daq.dashboard.view import COUNTER, brief
 from daq.figures import KMH_PER_MPS, counted
+from daq.jobs.logbook import Logbook
 from drivers.utc import EARLIEST_NS, END_NS, NS
 
 MOST_LISTED = 200  # of the results, gaps and edges in view
@@ -24,8 +25,8 @@ Json = dict[str, object]
 class Answers:
     """Positions are given in metres from `centre`, which logs that are overlaid share."""
 
-    def __init__(self, contents: Contents, centre: Degrees) -> None:
-        self._contents, self._centre = contents, centre
+    def __init__(self, contents: Contents, centre: Degrees, logbook: Logbook) -> None:
+        self._contents, self._centre, self._logbook = contents, centre, logbook
         self._span_ns = contents.span_ns
         self._zero_ns = self._span_ns[0] // NS * NS
 
@@ -155,6 +156,7 @@ class Answers:
                     speed_mps = float(speeds.values[index, 0])
                     place = self._place(trace, finding.utc_ns, 0)
                     break
+            mark = self._logbook.exclusion(finding.source, finding.named_ns)
             listed.append(
                 {
                     "number": number + 1,
@@ -163,7 +165,7 @@ class Answers:
                     "speed": (speed_mps or 0.0) * KMH_PER_MPS,
                     "source": finding.source,
                     "text": finding.text,
-                    "fault": finding.fault,
+                    "fault": brief(f"excluded: {mark.text}") if mark else finding.fault,
                     **place,
                 }
             )

@@ -30,6 +30,7 @@ class Finding(NamedTuple):
     """A result, in the words of its terminal line."""
 
     utc_ns: int
+    named_ns: int  # the time by which a mark names it
     seconds: float  # how long it lasted, if it has a quantity "time"
     speed_mps: float | None
     source: str
@@ -166,6 +167,7 @@ class Gatherer:
         why = result.reason or ", ".join(map(in_words, result.flags))
         self._findings[key] = Finding(
             utc_ns=key[0],
+            named_ns=result.named_ns,
             seconds=quantities["time"].value if "time" in quantities else 0.0,
             speed_mps=next((q.value for q in quantities.values() if q.unit == "m/s"), None),
             source=result.source,

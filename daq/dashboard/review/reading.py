@@ -8,6 +8,7 @@ from pathlib import Path
 
 from daq.dashboard.review.contents import Contents, Gatherer
 from daq.figures import counted
+from daq.jobs.logbook import Logbook
 from daq.processor.core import Processor, play
 from daq.recording.reader import find_recordings
 from daq.recording.takes import Take, takes
@@ -16,6 +17,7 @@ from daq.replay.log_options import LogOptions
 from daq.replay.logs import log_source, station_of_files, warn_of_unused
 from daq.replay.paths import Holds, holds
 from daq.replay.playback import play_take, watched
+from daq.replay.scope import whole
 from daq.station.files import play_file, play_files, refuse_devices
 from daq.status import new_boot
 from drivers.errors import InputError, choose
@@ -57,7 +59,7 @@ class Reading:
         self.log, self._take = log, take
         self.contents: Contents | None = None
         self.error: InputError | None = None
-        self.records = 0
+        self.records, self.logbook = 0, Logbook()
         self.done, self._unwanted = threading.Event(), threading.Event()
         self._gauge = Gauge()
         threading.Thread(target=self._run, daemon=True).start()
@@ -65,6 +67,12 @@ class Reading:
     @property
     def share(self) -> float | None:
         return self._gauge.share
+
+    def read_marks(self) -> None:
+        """They may have been added to since the records were read, and in any run's folder."""
+        if self._take:
+            recordings = [each for take in self.log.takes for each in take.recordings]
+            self.logbook = whole(recordings, Health()).logbook(self._take.station.name)
 
     def cancel(self) -> None:
         self._unwanted.set()

@@ -74,6 +74,7 @@ class Review:
                 "error": reading.error and _printable(str(reading.error)),
             }
             if is_done and reading.contents:
+                reading.read_marks()
                 log |= self._answers(request, number).overview()
             logs.append(log)
         return {"logs": logs, "reading": not is_done, "results_page": self._has_results_page}
@@ -97,7 +98,8 @@ class Review:
         if not (contents := everything[number]):
             raise LookupError("it has not been read")
         tracks = (trace.track for each in everything if each for trace in each.traces)
-        return Answers(contents, next((t.origin for t in tracks if t), Degrees(0.0, 0.0)))
+        centre = next((track.origin for track in tracks if track), Degrees(0.0, 0.0))
+        return Answers(contents, centre, readings[number][1].logbook)
 
     def _name(self, path: Path) -> str:
         """With its folder, if another log has the same name."""

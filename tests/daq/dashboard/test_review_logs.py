@@ -14,7 +14,7 @@ def answers(path):
     log = Log(path, LogOptions())
     reading = Reading(log, log.takes[-1] if log.takes else None)
     assert reading.done.wait(120) and not reading.error
-    return Answers(reading.contents, Degrees(50.0, 10.0))
+    return Answers(reading.contents, Degrees(50.0, 10.0), reading.logbook)
 
 
 def whole(found):
