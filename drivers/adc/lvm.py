@@ -42,6 +42,8 @@ def read_lvm(path: Path, wanted: Sequence[str] | None, zone: str | None, health:
     table = _table(path, separator, names, mark)
     everything = [name for name in names if name not in ("", _TIME, "Comment")]
     chosen = choose_channels(path, everything, wanted)
+    if len(set(chosen)) < len(chosen):
+        raise InputError(path, "several channels have the same name", "Give each its own.")
     try:
         # The first header is the file's own.
         timings = [

@@ -13,7 +13,7 @@ empty rows, comments, the header and the lines above it; any other row is read o
 
 from drivers.tables.header import Column
 from drivers.tables.table import LIMIT_ROWS, Rows, Table, open_table, read_table
-from drivers.tables.time_columns import TIME_NAMES
+from drivers.tables.time_columns import TIME_NAMES, require_time
 from drivers.tables.times import NO_TIME, Calendar
 
 __all__ = [
@@ -26,4 +26,5 @@ __all__ = [
     "Table",
     "open_table",
     "read_table",
+    "require_time",
 ]

@@ -82,7 +82,7 @@ def find_layout(lines: Sequence[str], expect: Sequence[str]) -> Layout | None:
 
 def _fit(
     lines: Sequence[str], separator: str, expect: Sequence[str]
-) -> tuple[tuple[bool, int, bool, bool], Layout] | None:
+) -> tuple[tuple[int, ...], Layout] | None:
     rows = [
         (number, cells)
         for number, line in enumerate(lines, 1)
@@ -104,10 +104,13 @@ def _fit(
     even = sum(len(cells) >= width and not any(cells[width:]) for _, cells in body)
     figures = sum(any(map(is_figure, cells)) for _, cells in body)
     mark = decimal_mark(cell for _, cells in body for cell in cells)
+    found, is_even = _found(columns, expect), 2 * even > len(body)
     score = (
         2 * figures > len(body),
-        _found(columns, expect),
-        2 * even > len(body),
+        # Names have spaces in them, so splitting at spaces may seem to find more of them.
+        found > 0 and is_even and width > 1 and separator != SPACES,
+        found,
+        is_even,
         width > 1,
     )
     return score, Layout(separator, columns, header_line, skipped, mark)

@@ -18,6 +18,7 @@ from drivers.tables.logger_lines import logger_lines
 from drivers.tables.split_times import joined_times
 from drivers.tables.times import Calendar, TimeReader
 from drivers.tables.values import ColumnCells
+from drivers.tables.values import T as T  # release 0.1.0 had it here
 from drivers.text import UNKNOWN, UNKNOWN_REMEDY
 
 LIMIT_ROWS = 10_000_000  # for a table read whole; blocks have no limit

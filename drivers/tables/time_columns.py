@@ -106,3 +106,8 @@ def find_time(table: Table, option: str) -> Column | None:
         labels = ", ".join(repr(column.label) for column in best[:20])
         raise InputError(table.path, "has several columns of times", f"{option}: {labels}.")
     return best[0] if best else None
+
+
+def require_time(table: Table) -> Column:
+    """For a command that has no option to name the column."""
+    return find_time(table, "Keep one of them") or table.require("time", "utc")

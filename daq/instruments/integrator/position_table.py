@@ -13,10 +13,9 @@ from daq.config.located import located
 from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
 from drivers.motion.mapping import axis_letter
-from drivers.tables import Column, Table, open_table
+from drivers.tables import Column, Table, open_table, require_time
 from drivers.units import COUNTS, Unit, find_unit, unit_in_name, unit_names
 
-TIME_NAMES = ("time", "t", "time_s", "t_s", "seconds", "timestamp", "time_ms", "t_ms", "utc")
 _LABEL_NAMES = ("position", "part", "label", "orientation", "pose", "face", "side", "pos")
 _USUAL = ("x", "ax", "acc_x", "accel_x", "acceleration_x", "forward")
 _OTHER_SENSOR = re.compile(
@@ -133,10 +132,8 @@ def _one_a_row(raw: Floats) -> dict[str, Floats]:
 def _window(table: Table) -> int:
     """A third of a second in samples, if the table has a usable time."""
     try:
-        column = table.find(*TIME_NAMES)
-        if column is None:
-            return _WINDOW_SAMPLES
-        times_ns = next(table.blocks(times=[column.name])).times[column.name]
+        name = require_time(table).label
+        times_ns = next(table.blocks(times=[name])).times[name]
     except InputError:
         return _WINDOW_SAMPLES
     span_s = (int(times_ns[-1]) - int(times_ns[0])) / 1e9

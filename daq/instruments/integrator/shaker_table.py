@@ -9,10 +9,10 @@ import numpy as np
 
 from calibration.errors import DataError
 from calibration.inertial.shaker import Harmonic, fit_harmonic
-from daq.instruments.integrator.position_table import TIME_NAMES, stated_unit
+from daq.instruments.integrator.position_table import stated_unit
 from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
-from drivers.tables import Column, Table, open_table
+from drivers.tables import TIME_NAMES, Column, Table, open_table, require_time
 from drivers.units import COUNTS, Unit, find_unit, unit_in_name
 
 _MEASURED = ("measured", "acceleration", "acc_x", "ax", "x", "value")
@@ -48,7 +48,7 @@ def _open(path: Path, column: str | None) -> tuple[Table, Column, Column]:
 
 def read_runs(path: Path, column: str | None) -> Iterator[tuple[str, Harmonic, Harmonic]]:
     table, sensor, reference = _open(path, column)
-    time, measured = table.require(*TIME_NAMES).name, sensor.name
+    time, measured = require_time(table).label, sensor.name
     run, frequency = table.find("run"), table.find(*_FREQUENCY)
     waveform, stroke = (any(map(reference.is_called, names)) for names in (_WAVEFORM, _STROKE))
     numbers = [measured, reference.name, *([frequency.name] if frequency else [])]

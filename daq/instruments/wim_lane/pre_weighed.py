@@ -25,10 +25,9 @@ from daq.terminal.display import show_health
 from daq.terminal.output import warn
 from drivers.errors import InputError, choose
 from drivers.source import Health
-from drivers.tables import open_table
+from drivers.tables import TIME_NAMES, open_table, require_time
 from drivers.utc import NS, Utc
 
-_TIME_NAMES = ("utc", "time", "timestamp")
 _WITHIN_S = 5
 _SHOWN = 10
 _AXLES_WITHIN = 0.1  # of the static weight; axles are weighed one by one, and less well
@@ -122,10 +121,14 @@ def static_weights(
 
 def _table(static: Path) -> tuple[list[_Row], bool]:
     """Its rows, and whether it names the unit of its weights."""
-    table = open_table(static, (*_TIME_NAMES, "static"))
-    clock, gross = table.require(*_TIME_NAMES).name, weight_column(table, "static")
+    health = Health()
+    table = open_table(static, (*TIME_NAMES, "static"), health=health)
+    clock, gross = require_time(table).label, weight_column(table, "static")
     axles = numbered_columns(table, "axle")
     read, names = read_passes(table, [gross, *axles], axles, times=[clock])
+    if "zone" in health.warnings:
+        remedy = "Name it in the header, as in 'time (UTC+2)'"
+        warn(f"{static}: the times name no zone, so UTC is assumed. {remedy}")
     weights = kilograms(static, read, [gross, *axles])
     check_vehicles(static, weights[:, 0])
     rows = []

@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import re
 import time
 
 import h5py
@@ -165,6 +166,13 @@ def test_lvm_layouts(tmp_path, x_columns, second_x, separator, mark):
     samples, blocks, health = read(path, time_zone="Europe/Berlin")
     assert np.array_equal(samples, SAMPLES) and not health.warnings and not health.counters
     assert (blocks[0].rate_hz, blocks[0].utc_ns) == (1000, NOON_NS)
+
+
+def test_lvm_channels_of_one_name_are_refused(tmp_path):
+    path = lvm(tmp_path / "a", "No", [(0, 0, SAMPLES)])
+    path.write_text(re.sub(r"(X_Value\t)\w+\t\w+", r"\1s\ts", path.read_text()))
+    with pytest.raises(InputError, match="the same name"):
+        read(path)
 
 
 def test_lvm_pauses_and_late_channels(tmp_path):

@@ -92,6 +92,7 @@ EXPORTS = {
         "{ms}000000,{t},0.5,-1,{mps},11.5,{lat}",
     ),
     "a spreadsheet": ("Datum;Zeit (MESZ);Geschwindigkeit [km/h]", "01.06.2025;14:{clock};{kmh}"),
+    "tabs": ("utc\tVehicle speed (km/h)", "2025-06-01 12:{clock}\t{kmh}"),
     "GPS week": ("GPS Week,GPS TOW (s),SOG (m/s)", "2369,{of_week},{mps}"),
     "a column a part": (
         "Year,Month,Day,Hour,Minute,Second,Speed (km/h)",
