@@ -19,6 +19,7 @@ from daq.instruments.vehicle_tests.settings import (
     MeterSettings,
 )
 from daq.replay.log_options import flag_of
+from daq.replay.scope import Selection
 from daq.results import Result
 from daq.terminal.display import Display
 from daq.terminal.output import out, print_budget, print_table, warn
@@ -77,11 +78,12 @@ def show_runs(
     log: Path,
     settings: AccelerationSettings | BrakeSettings,
     logs: LogFlags,
+    selection: Selection,
     plot: Path | None,
     as_json: bool,
 ) -> None:
     repeated, invalid = Repeated(), []
-    for result in measured(Measuring(log, settings), logs, as_json):
+    for result in measured(Measuring(log, settings, selection), logs, as_json):
         if not result.valid:
             invalid.append(result)
         elif isinstance(result, RunResult) and (plot or not as_json):

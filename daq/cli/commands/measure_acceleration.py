@@ -8,14 +8,18 @@ from daq.cli import measure
 from daq.cli.log_options import LogFlags, takes_logs
 from daq.cli.measure import number
 from daq.cli.options import JsonFlag
+from daq.cli.selection import selects
 from daq.instruments.vehicle_tests.measuring import meter_in
 from daq.instruments.vehicle_tests.settings import AccelerationSettings
+from daq.replay.scope import Selection
 
 
+@selects
 @takes_logs
 def command(
     log: measure.Log,
     logs: LogFlags,
+    selection: Selection,
     from_kmh: Annotated[float | None, number("Start here. Standstill if left out.", "A")] = None,
     to_kmh: Annotated[float | None, number("End at this speed.", "B")] = None,
     distance_m: Annotated[float | None, number("Or after this far: 402.336 is 1/4 mile.")] = None,
@@ -52,4 +56,4 @@ def command(
         grade_percent=grade_percent,
         uphill_heading_deg=uphill_heading_deg,
     )
-    measure.show_runs(log, settings, logs, plot, as_json)
+    measure.show_runs(log, settings, logs, selection, plot, as_json)

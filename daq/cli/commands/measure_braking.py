@@ -8,14 +8,18 @@ from daq.cli import measure
 from daq.cli.log_options import LogFlags, takes_logs
 from daq.cli.measure import number
 from daq.cli.options import JsonFlag
+from daq.cli.selection import selects
 from daq.instruments.vehicle_tests.measuring import meter_in, trigger_in
 from daq.instruments.vehicle_tests.settings import BrakeSettings
+from daq.replay.scope import Selection
 
 
+@selects
 @takes_logs
 def command(
     log: measure.Log,
     logs: LogFlags,
+    selection: Selection,
     from_kmh: Annotated[
         float | None, number("Start here. With --trigger, correct the distance to it.", "V")
     ] = None,
@@ -65,4 +69,4 @@ def command(
         grade_percent=grade_percent,
         uphill_heading_deg=uphill_heading_deg,
     )
-    measure.show_runs(log, settings, logs, plot, as_json)
+    measure.show_runs(log, settings, logs, selection, plot, as_json)

@@ -6,17 +6,21 @@ from daq.cli import measure
 from daq.cli.log_options import LogFlags, takes_logs
 from daq.cli.measure import number
 from daq.cli.options import JsonFlag
+from daq.cli.selection import selects
 from daq.instruments.vehicle_tests import conventions, tables
 from daq.instruments.vehicle_tests.measuring import Measuring, meter_in
 from daq.instruments.vehicle_tests.results import Coast, RoadLoad
 from daq.instruments.vehicle_tests.settings import CoastdownSettings
+from daq.replay.scope import Selection
 from daq.terminal.output import out, warn
 
 
+@selects
 @takes_logs
 def command(
     log: measure.Log,
     logs: LogFlags,
+    selection: Selection,
     mass_kg: Annotated[float, number("As tested, with driver and fuel.", "M")],
     rotating_mass_kg: Annotated[
         float | None, number("Equivalent to the rotating parts: 3 % of the mass.", "R")
@@ -49,14 +53,17 @@ def command(
         calibration=calibration,
         meter_scale_percent=meter_scale_percent,
     )
-    coasts, load = [], None
-    for result in measure.measured(Measuring(log, settings), logs, as_json):
+    coasts, load, jobs = [], None, set()
+    for result in measure.measured(Measuring(log, settings, selection), logs, as_json):
         if isinstance(result, Coast):
             coasts.append(result)
         elif isinstance(result, RoadLoad):
+            jobs.add(result.job)
             load = result
     if load is None and any(coast.valid for coast in coasts):
         warn(f"{log}: there is no road load, since no two valid coasts are in opposite directions")
+    if len(jobs) > 1 and not as_json:
+        warn(f"{log}: each job has its own road load, and this is the last. Choose with --job")
     if not as_json:
         _print(settings, coasts, load)
     if plot and coasts:

@@ -78,32 +78,25 @@ class RunsPart:
 
 
 class CoastdownPart:
-    """The road load starts afresh with the station, so each start that gave one has a part."""
-
     def __init__(self, settings: CoastdownSettings) -> None:
-        self._settings = settings
-        self._starts: list[_Coasts] = []
+        self._settings, self._excluded = settings, Exclusions()
+        self._coasts: list[Coast] = []
+        self._load: RoadLoad | None = None
 
     def begin(self) -> None:
-        if not self._starts or self._starts[-1].load:
-            self._starts.append(_Coasts())
+        """Within a job, the road load goes on across a restart."""
 
     def add(self, result: Message) -> None:
-        latest = self._starts[-1]
         if isinstance(result, RoadLoad):
-            latest.load = result
+            self._load = result
         elif isinstance(result, Coast):
             if not result.valid:
-                latest.excluded.add(result.utc_ns, result.reason)
-            if len(latest.coasts) < LISTED:
-                latest.coasts.append(result)
+                self._excluded.add(result.utc_ns, result.reason)
+            if len(self._coasts) < LISTED:
+                self._coasts.append(result)
 
     def findings(self, item: Item) -> list[Findings]:
-        starts = [each for each in self._starts if each.coasts] or [_Coasts()]
-        return [self._findings(each) for each in starts]
-
-    def _findings(self, start: "_Coasts") -> Findings:
-        load, valid = start.load, [coast for coast in start.coasts if coast.valid]
+        load, valid = self._load, [coast for coast in self._coasts if coast.valid]
         headline: list[tuple[str, Cell]] = [("Pairs used", fixed(load.pairs if load else 0))]
         blocks: list[Block] = [Paragraph("No two valid coasts in opposite directions were found.")]
         budgets, assumed = [], set()
@@ -114,25 +107,18 @@ class CoastdownPart:
             budgets, assumed = [_budget(f"Of the {force.label}.", force)], assumed_in(load.budget)
         elif load:
             blocks = [Paragraph(f"There is no road load: {load.reason}.")]
-        if start.coasts:
+        if self._coasts:
             caption = "The coasts, and the force that slowed the vehicle in each band of speed."
-            blocks.append(plotted(caption, partial(draw_coastdown, start.coasts, load)))
+            blocks.append(plotted(caption, partial(draw_coastdown, self._coasts, load)))
         sections = [
             Section("Results", blocks),
             *map(_section, reversed(tables.of_coastdown(valid, load))),
             *budgets,
-            start.excluded.section("Refused coasts"),
+            self._excluded.section("Refused coasts"),
             *_setup(self._settings),
         ]
         method = conventions.in_words(self._settings)
-        return Findings("Coast-down", method, headline, sections, False, sorted(assumed))
-
-
-class _Coasts:
-    def __init__(self) -> None:
-        self.coasts: list[Coast] = []
-        self.load: RoadLoad | None = None
-        self.excluded = Exclusions()
+        return [Findings("Coast-down", method, headline, sections, False, sorted(assumed))]
 
 
 def _cell(entry: tables.Entry) -> Cell:

@@ -51,7 +51,8 @@ def _acceleration(settings: AccelerationSettings) -> str:
 
 
 def _braking(settings: BrakeSettings) -> str:
-    text = f"A stop is measured from {settings.title()}."
+    article = "" if settings.trigger is None else "the "
+    text = f"A stop is measured from {article}{settings.title()}."
     if settings.trigger is not None:
         text += " The lag of the meter's speed is taken out where it is known."
         if settings.from_kmh is not None:

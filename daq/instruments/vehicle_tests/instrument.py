@@ -15,7 +15,7 @@ from daq.instruments.vehicle_tests.settings import (
     BrakeSettings,
     CoastdownSettings,
 )
-from daq.instruments.vehicle_tests.summary import road_load
+from daq.instruments.vehicle_tests.summary import road_load, with_coast
 from daq.jobs.series import Counted, Series
 from daq.processor.clocks import clock_offset_s, same_clock
 from daq.results import Result
@@ -112,13 +112,9 @@ class CoastdownTest(VehicleTest[coast.Coast]):
         return road_load(self._settings, counted, utc_ns)
 
     def _results(self, found: Iterable[coast.Coast]) -> Iterator[Result]:
-        """A coast that completes a pair is followed by the road load."""
         for one in super()._results(found):
             yield one
-            self.series.add(one)
-            load = road_load(self._settings, self.series.at(one.utc_ns), one.utc_ns)
-            if load and one.utc_ns in load.coasts:
-                yield load
+            yield from with_coast(self._settings, self.series, one)
 
 
 def _reading(record: SpeedReading) -> Reading:

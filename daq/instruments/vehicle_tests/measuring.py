@@ -6,6 +6,7 @@ the length of the log.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,18 @@ from daq.instruments.vehicle_tests.settings import (
     BrakeSettings,
     CoastdownSettings,
 )
+from daq.instruments.vehicle_tests.summary import with_coast
+from daq.jobs.logbook import Logbook
+from daq.jobs.series import Series
 from daq.processor.merge import STEP_NS
+from daq.recording.takes import takes
+from daq.replay.gauge import Gauge, behind_a_bar
+from daq.replay.health import with_health_shown
 from daq.replay.log_options import LogOptions
-from daq.replay.logs import read_with_progress
+from daq.replay.logs import read_with_progress, warn_of_unused
 from daq.replay.paths import Holds, holds, stations_in
+from daq.replay.results import scope_of
+from daq.replay.scope import Scope, Selection
 from daq.results import Result
 from daq.terminal.display import show_health
 from drivers.errors import InputError, choose
@@ -97,11 +106,12 @@ def trigger_in(path: Path, meter: str, wanted: str | None, line: int | None) -> 
 
 
 class Measuring:
-    """As in a station, the instrument starts afresh after a restart or a step back in time."""
+    """As in a station, a run ends at a restart or a step back in time. A road load goes on."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
-        self.path, self._settings = path, settings
+    def __init__(self, path: Path, settings: Settings, selection: Selection) -> None:
+        self.path, self._settings, self._selection = path, settings, selection
         self._test = _instrument(settings)
+        self._coasts = Series()
         self._closest: Attempt | None = None
         self._last: SpeedReading | None = None
         self._top_mps, self._triggers = 0.0, 0
@@ -109,20 +119,43 @@ class Measuring:
     def results(self, options: LogOptions) -> Iterator[Result]:
         """Each is named for the meter. What the reader skipped goes to standard error."""
         health = Health()
-        for result in self._results(self._records(options, health), health):
-            if last := self._last:
-                yield msgspec.structs.replace(result, station=last.station, source=last.source)
+        scope = scope_of(self.path, self._selection, health)
+        for found in self._results(self._records(scope, options, health), health):
+            last = self._last
+            if last and not found.SUMMARY and scope.holds(last.station, found.named_ns):
+                for result in self._marked(found, scope.logbook(last.station)):
+                    yield msgspec.structs.replace(result, station=last.station, source=last.source)
         del health.counters["other_messages"]
         show_health(str(self.path), health)
         if self._last is None:
             remedy = "See what `trackdaq decode` finds in it."
             raise InputError(self.path, "has no valid fix with a speed and a date", remedy)
 
-    def _records(self, options: LogOptions, health: Health) -> Iterator[Record]:
+    def _marked(self, found: Result, logbook: Logbook) -> Iterator[Result]:
+        """An exclusion holds for a run that starts at its time, whichever test it was made in."""
+        mark = logbook.exclusion(None, found.named_ns)
+        yield logbook.judged(
+            msgspec.structs.replace(found, source=mark.of or "") if mark else found
+        )
+        if isinstance(self._settings, CoastdownSettings):
+            self._coasts.logbook = logbook
+            yield from with_coast(self._settings, self._coasts, found)
+
+    def _records(self, scope: Scope, options: LogOptions, health: Health) -> Iterator[Record]:
         if not _stations(self.path):
             return read_with_progress(self.path, options, health)
+        options = replace(options, source=None)
+        if scope.recordings:
+            warn_of_unused(self.path, options)
+            gauge = Gauge()
+            gauge.expect_recordings(scope.recordings)
+            played = (take.records(health) for take in takes(gauge.watch(scope.recordings)))
+            every = behind_a_bar(
+                with_health_shown(chain.from_iterable(played)), gauge, self.path.name
+            )
+        else:
+            every = read_with_progress(self.path, options, health)
         inputs = self._settings.inputs()
-        every = read_with_progress(self.path, replace(options, source=None), health)
         return (each for each in every if each.kind in inputs.get(each.source, ()))
 
     def _results(self, records: Iterable[Record], health: Health) -> Iterator[Result]:

@@ -148,9 +148,10 @@ class Stop(RunResult, frozen=True, kw_only=True, tag="stop"):
 
     def figures(self) -> list[Shown]:
         triggered = self.start == "trigger"
+        corrected = self.corrected_distance if triggered else None
         return _shown(
             ("distance", self.distance, self.budget),
-            ("corrected", self.corrected_distance if triggered else None, self.corrected_budget),
+            ("corrected distance", corrected, self.corrected_budget),
             ("initial speed", self.initial_speed if triggered else None),
             ("MFDD", self.mfdd, self.mfdd_budget),
             ("time", self.time, self.time_budget),

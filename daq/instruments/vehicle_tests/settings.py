@@ -159,7 +159,7 @@ class BrakeSettings(RunSettings, frozen=True, kw_only=True):
         return StopTest(None, to_mps, nominal_mps=from_mps)
 
     def title(self) -> str:
-        begins = f"{self.from_kmh:g} km/h" if self.trigger is None else "the trigger"
+        begins = f"{self.from_kmh:g} km/h" if self.trigger is None else "trigger"
         return f"{begins} to {self.to_kmh or STOPPED_KMH:g} km/h"
 
     def heading(self) -> str:

@@ -4,7 +4,8 @@ from calibration.vehicle import coast
 from calibration.vehicle.coastdown import in_pairs, road_load_of
 from daq.instruments.vehicle_tests.results import Coast, RoadLoad
 from daq.instruments.vehicle_tests.settings import CoastdownSettings
-from daq.jobs.series import Counted
+from daq.jobs.series import Counted, Series
+from daq.results import Result
 from drivers.utc import Utc
 
 
@@ -36,6 +37,13 @@ def road_load(settings: CoastdownSettings, counted: Counted, utc_ns: int) -> Roa
         excluded_coasts=counted.excluded,
         **(vars(load.fitted) if load.fitted else {}),
     )
+
+
+def with_coast(settings: CoastdownSettings, series: Series, one: Result) -> list[RoadLoad]:
+    """Adds it to the series. If it completes a pair, the road load follows."""
+    series.add(one)
+    load = road_load(settings, series.at(one.utc_ns), one.utc_ns)
+    return [load] if load and one.utc_ns in load.coasts else []
 
 
 def _as_found(one: Coast) -> coast.Coast:

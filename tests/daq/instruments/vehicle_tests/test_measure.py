@@ -62,3 +62,15 @@ def test_a_terminal_is_shown_the_progress(offline, tmp_path, monkeypatch):
     assert len(offline.lines("measure", "braking", log, "--from-kmh", 100, "--json")) == 2
     assert "drive.vbo: 2,000 records" in screen.file.getvalue()
     assert "%" in screen.file.getvalue()
+
+
+def test_a_speed_trap_s_calibration_corrects_the_meter(offline, log, tmp_path):
+    trap = recorded.record(recorded.track(tmp_path))  # its meter reads 0.1 m/s high
+    plain, calibrated = (
+        offline.lines("measure", "braking", log, "--trigger", *options, "--json")[0]
+        for options in ((), ("--calibration", trap))
+    )
+    lower_mps = plain["initial_speed"]["value"] - calibrated["initial_speed"]["value"]
+    assert lower_mps == pytest.approx(recorded.METER_BIAS_MPS, abs=0.03)
+    names = {line["name"] for line in calibrated["budget"]}
+    assert "calibrated scale" in names and "speed scale" not in names

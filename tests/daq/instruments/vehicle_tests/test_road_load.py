@@ -10,6 +10,7 @@ from daq.jobs.series import Summarising
 from daq.replay.logs import read_records
 from drivers.marks import OperatorMark
 from drivers.utc import NS, Utc
+from tests import recorded
 from tests.daq.instruments.vehicle_tests import logs
 
 SETTINGS = CoastdownSettings(meter="roof", mass_kg=1500)
@@ -71,3 +72,21 @@ def test_a_job_has_a_road_load_of_its_own(fixes, results):
     instrument.series.logbook = logbook("start", results[3].utc_ns - NS, job="roof box")
     load = results_of(instrument, fixes)[-1]
     assert (load.job, load.coasts) == ("roof box", (results[3].utc_ns, results[4].utc_ns))
+
+
+def test_a_coast_that_is_excluded_afterwards_leaves_every_road_load(offline, tmp_path, monkeypatch):
+    recordings = recorded.record(logs.coastdown(tmp_path, pairs=2))
+    *_, first, _, last, _ = offline.lines("replay", recordings, "--json")
+    offline("mark", recordings, "--exclude", last["utc"], "--reason", "a lorry passed")
+
+    *_, load, _, coast = offline.lines(
+        "measure", "coastdown", recordings, "--mass-kg", 1500, "--json"
+    )
+    assert (coast["valid"], coast["flags"]) == (False, ["excluded"])
+    assert load["f0"] == first["f0"]
+
+    monkeypatch.setattr("daq.cli.commands.report.to_pdf", lambda _: b"")
+    offline("report", recordings, "--out", tmp_path)
+    page = (tmp_path / "certificate.html").read_text()
+    assert "The road load is from 1 pair" in page
+    assert "excluded by the operator: a lorry passed" in page
