@@ -6,6 +6,8 @@ from typing import Literal
 
 from calibration.inertial.sensor import GRAVITY_MPS2, U_GRAVITY_MPS2, Sensor
 
+GNSS_SCALE_PERCENT = 0.1  # in place of the default, which is for a wheel's radius
+
 
 @dataclass(frozen=True)
 class Assumptions:

@@ -44,6 +44,7 @@ _METHODS = {
 _LABELS = {
     "accelerometer": "Source of the accelerations",
     "reference": "Source of the reference speed",
+    "reference_is_gnss": "The reference is a GNSS receiver",
     "max_gap_s": "Longest gap between samples",
     "max_duration_s": "Longest run",
     "standstill_s": "Standstill before a run",

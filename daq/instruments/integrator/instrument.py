@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from calibration.inertial.conditions import Assumptions, Conditions
+from calibration.inertial.conditions import GNSS_SCALE_PERCENT, Assumptions, Conditions
 from calibration.inertial.runs import Reading, Runs
 from calibration.inertial.sensor import Sensor
 from calibration.inertial.sources import PER_RUN
@@ -185,9 +185,10 @@ def _conditions(settings: IntegratorSettings, record: Acceleration) -> Condition
     sensor = Sensor.uncalibrated()
     if calibrated:
         sensor = calibrated.file.sensor(calibrated.axes, COUNTS in record.flags)
+    defaults = {"reference_scale_percent": GNSS_SCALE_PERCENT} if settings.reference_is_gnss else {}
     return Conditions(
         sensor,
-        Assumptions(**stated),
+        Assumptions(**defaults | stated),
         frozenset(stated),
         "full" if all(record.axes[3:]) else "pitch" if record.about_left_radps else "none",
         record.resolution_mps2 or 0.0,

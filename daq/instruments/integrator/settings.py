@@ -28,6 +28,7 @@ class IntegratorSettings(msgspec.Struct, frozen=True, kw_only=True):
     accelerometer: str
     reference: str | None = None
     reference_delay_s: Annotated[float, msgspec.Meta(ge=-5, le=5)] = 0.0
+    reference_is_gnss: bool = False  # a receiver as the source sets it
     calibration: str | None = None
     calibrated: Calibrated | None = None
     gravity_mps2: Annotated[float, msgspec.Meta(ge=9.7, le=9.9)] = GRAVITY_MPS2
@@ -85,11 +86,15 @@ class IntegratorSettings(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError(f"the source {self.accelerometer!r} maps no acceleration")
         if self.reference and not may_give(sources[self.reference], "fix", "speed"):
             raise ValueError(f"the reference {self.reference!r} gives no speed")
+        only_fixes = not may_give(sources[self.reference], "speed") if self.reference else False
+        settings = msgspec.structs.replace(
+            self, reference_is_gnss=self.reference_is_gnss or only_fixes
+        )
         if not self.calibration:
-            return self
+            return settings
         # A driver with no table of axes gives the sensor's own x, y and z.
         table = getattr(sensor, "acceleration", None)
         axes = table.names if table else ("x", "y", "z")
         file = read_calibration(folder / self.calibration)
         file.sensor(axes, counts=False)
-        return msgspec.structs.replace(self, calibrated=Calibrated(file=file, axes=axes))
+        return msgspec.structs.replace(settings, calibrated=Calibrated(file=file, axes=axes))

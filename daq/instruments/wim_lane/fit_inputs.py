@@ -6,13 +6,19 @@ import numpy as np
 
 from calibration.arrays import Floats
 from calibration.wim.gains import PAVEMENT_C, Passes
-from daq.instruments.wim_lane.plausibility import check_alike, check_rows, check_units
+from daq.instruments.wim_lane.plausibility import (
+    check_alike,
+    check_rows,
+    check_thousand,
+    check_units,
+)
 from daq.instruments.wim_lane.weighings import PreWeighed, Weighing
 from daq.instruments.wim_lane.weight_tables import (
     kilograms,
     numbered_columns,
     read_passes,
     speed_columns,
+    speeds_in,
     units_named,
     weight_column,
 )
@@ -21,6 +27,7 @@ from drivers.errors import InputError
 from drivers.tables import open_table
 
 _ROW_FACTOR = 1.8  # PVDF strips read within 1.5 of their mean from -10 to 40 C
+_CELL_FACTOR = 10.0  # a wheel may all but jump one strip
 _SHOWN = 10
 
 
@@ -48,7 +55,7 @@ def passes_in_table(path: Path) -> Passes:
     warmth = table.find("temperature", "temperature_c")
     speed = speed_columns(table)
     others = [*speed, *([warmth.name] if warmth else [])]
-    rows, vehicles = read_passes(table, [static, *strips], strips, others)
+    rows, vehicles = read_passes(table, [static, *strips], [*strips, *speed], others)
     weights = kilograms(path, rows, [static, *strips])
     static_kg, raw_kg = weights[:, 0], weights[:, 1:]
     for strip, readings in zip(strips, raw_kg.T, strict=True):
@@ -57,19 +64,25 @@ def passes_in_table(path: Path) -> Passes:
             lines = ", ".join(map(str, rows.lines[empty][:_SHOWN]))
             more = f" and {empty.sum() - _SHOWN} more" if empty.sum() > _SHOWN else ""
             warn(f"{path}: {strip!r} is empty on line {lines}{more}, which is taken as no reading")
-        if not (empty.all() or units_named(path, rows, [static, strip])):
-            check_alike(path, readings, static_kg, f"readings of {strip!r}")
-            check_units(path, readings, static_kg, f"readings of {strip!r}")
-    check_rows(
-        path, [f"line {line}" for line in rows.lines], _ratios(static_kg, raw_kg), _ROW_FACTOR
-    )
+        if empty.all():
+            continue
+        what = f"readings of {strip!r}"
+        if not units_named(path, rows, [static, strip]):
+            check_alike(path, readings, static_kg, what)
+            check_units(path, readings, static_kg, what)
+        check_thousand(path, readings, static_kg, what)
+    places = [f"line {line}" for line in rows.lines]
+    check_rows(path, places, _ratios(static_kg, raw_kg), _ROW_FACTOR)
+    for strip, readings in zip(strips, raw_kg.T, strict=True):
+        cells = [f"{place}, column {strip!r}" for place in places]
+        check_rows(path, cells, readings / static_kg, _CELL_FACTOR)
     celsius = rows.numbers[warmth.name] if warmth else None
     if warmth and celsius is not None:
         in_celsius = warmth.unit.casefold().endswith(("c", "celsius")) or not warmth.unit
         if not in_celsius or celsius.min() < PAVEMENT_C[0] or celsius.max() > PAVEMENT_C[1]:
             cause = "these are not a pavement's temperatures in degrees Celsius"
             raise InputError(path, cause, "Convert or correct them.", f"column {warmth.name!r}")
-    return Passes(static_kg, raw_kg, celsius, rows.numbers[speed[0]] if speed else None, vehicles)
+    return Passes(static_kg, raw_kg, celsius, speeds_in(path, rows, speed), vehicles)
 
 
 def passes_in_recording(static: Path, weighed: PreWeighed) -> Passes:

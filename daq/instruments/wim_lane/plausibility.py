@@ -10,7 +10,7 @@ from drivers.errors import InputError
 
 VEHICLE_KG = (100.0, 250_000.0)  # from a motorcycle to a heavy haulage
 _ALIKE = 10.0
-_NEAR = 1.2
+_NEAR, _ROUGHLY = 1.2, 2.0
 # How many times too large a number is when it is taken for kg, and the unit that it is in.
 _UNITS = {
     1e-3: "tonnes, or have a thousands separator that was read as a decimal mark",
@@ -38,6 +38,19 @@ def check_units(path: Path, measured: Floats, static: Floats, what: str) -> None
     if likely := _likely_cause(ratio, what):
         cause = f"the {what} are about {ratio:.3g} times the static ones. {likely}"
         raise InputError(path, cause, _NAME_UNITS)
+
+
+def check_thousand(path: Path, measured: Floats, static: Floats, what: str) -> None:
+    """Refuses a ratio of about a thousand, whatever units the columns claim."""
+    ratio = float(np.nanmedian(measured / static))
+    if 1000 / _ROUGHLY < max(ratio, 1 / ratio) < 1000 * _ROUGHLY:
+        smaller = "static weights" if ratio > 1 else what
+        cause = (
+            f"the {what} are about {ratio:.3g} times the static ones. "
+            f"The {smaller} may be in {_UNITS[1e-3]}"
+        )
+        remedy = "Correct the column or its unit. If both are right, correct 'kg_per_count'."
+        raise InputError(path, cause, remedy)
 
 
 def check_alike(

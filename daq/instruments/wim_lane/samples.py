@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from calibration.arrays import Floats
 from calibration.wim.accuracy import relative_errors
 from calibration.wim.cases import find_cases
@@ -13,6 +11,7 @@ from daq.instruments.wim_lane.weight_tables import (
     kilograms,
     read_passes,
     speed_columns,
+    speeds_in,
     units_named,
     weight_column,
 )
@@ -35,8 +34,7 @@ def sample_in_table(path: Path) -> Sample:
         units_named(path, rows, names),
     )
     errors = relative_errors(measured, static)
-    known = speed and not np.isnan(rows.numbers[speed[0]]).any()
-    speeds = rows.numbers[speed[0]] if known else None
+    speeds = speeds_in(path, rows, speed)
     return Sample(errors, find_cases(static, errors, speeds, vehicles))
 
 

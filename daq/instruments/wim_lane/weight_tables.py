@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.terminal.output import warn
 from drivers.bounds import LARGEST_READING
 from drivers.errors import InputError
 from drivers.tables import Rows, Table
@@ -79,6 +80,17 @@ def speed_columns(table: Table) -> list[str]:
     """The one that holds the passes' speeds, or none. Only ratios count, so any unit will do."""
     column = table.find("speed", "speed_kmh", "speed_kph", "speed_mps", "speed_mph", "velocity")
     return [column.name] if column else []
+
+
+def speeds_in(path: Path, rows: Rows, columns: Sequence[str]) -> NDArray[np.float64] | None:
+    """None unless every pass has one."""
+    if not columns:
+        return None
+    speeds = rows.numbers[columns[0]]
+    if (empty := np.isnan(speeds)).any():
+        warn(f"{path}: line {rows.lines[empty][0]} has no speed, so none of the speeds is used")
+        return None
+    return speeds
 
 
 def _kg_per_unit(path: Path, name: str, unit: str) -> float | None:

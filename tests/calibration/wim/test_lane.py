@@ -102,6 +102,19 @@ def test_interference_on_an_empty_road_makes_no_vehicle():
     assert through(Road(PAIR, [], faults).read(75_000)) == []
 
 
+@pytest.mark.parametrize("edge_s", [0.0005, 0.01])
+@pytest.mark.parametrize("step_s", [0.02, 0.035, 0.05])
+def test_a_short_step_while_the_other_strip_is_out_makes_no_third_axle(step_s, edge_s):
+    car = replace(CAR, speed_mps=15.0)
+    behind_s = [car.reaches(car.offsets_m[1] + at_m) + 0.13 for at_m in PAIR.positions_m]
+    samples = Road(PAIR, [car], [Fault("zero", 1, behind_s[1] - 0.04, 0.13)]).read(25_000)
+    corners_s = behind_s[0] + np.array([0, edge_s, step_s, step_s + edge_s])
+    step = np.interp(np.arange(len(samples)) / PAIR.rate_hz, corners_s, [0, 40, 40, 0])
+    samples[:, 0] += step.astype(samples.dtype)
+    (seen,) = through(samples)
+    assert len(seen.axles) == 2 or "axle_count_doubtful" in seen.flags
+
+
 def test_mains_hum_and_a_wandering_baseline():
     samples = scans(PAIR, [TRUCK, replace(CAR, time_s=4.0)], 6)
     time_s = np.arange(len(samples))[:, None] / PAIR.rate_hz

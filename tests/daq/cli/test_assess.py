@@ -69,3 +69,79 @@ def test_calibration_from_a_table(tmp_path, capsys):
     written = read_calibration(tmp_path / "c.toml")
     assert (*written.gains, *written.curve) == pytest.approx((1.1, 0.8, 0.012))
     assert "Gains at 7.5 °C" in capsys.readouterr().out
+
+
+TRUCKS_KG = np.repeat([27_600.0, 18_400.0], 9)
+SPEEDS_KMH = np.tile([50.0, 70.0, 90.0], 6)
+# Each truck has its own error at each speed, and repeats it to 0.1 %.
+REPEATED = np.array([[0.04, -0.02, 0.01], [-0.05, 0.03, -0.01]]).repeat(3, axis=0).ravel()
+READ_KG = TRUCKS_KG * (1 + REPEATED + np.random.default_rng(0).normal(0, 0.001, 18))
+
+
+def test_repeats_do_not_narrow_an_assessment(tmp_path, capsys):
+    def assessed(rows, **options):
+        columns = READ_KG[rows], TRUCKS_KG[rows], SPEEDS_KMH[rows]
+        assess.command(table(tmp_path, "measured,static,speed", *columns), as_json=True, **options)
+        printed = capsys.readouterr()
+        return json.loads(printed.out), printed.err
+
+    once, _ = assessed([0, 1, 2, 9, 10, 11])
+    thrice, warnings = assessed(slice(None))
+    assert (thrice["n"], thrice["cases"], thrice["plan"]) == (18, 6, "R1")
+    assert thrice["expanded_max"] == pytest.approx(once["expanded_max"], rel=0.03)
+    assert "at least 3 different vehicles" in warnings and "delta 0.95 of so few" in warnings
+    published, _ = assessed(slice(None), method="published")
+    assert published["expanded_max"] < 0.65 * thrice["expanded_max"]
+    weighbridge, _ = assessed(slice(None), static_u_percent=1.0)
+    assert weighbridge["expanded_max"] == pytest.approx(thrice["expanded_max"] + 0.02)
+
+
+def test_one_truck_at_one_speed_is_one_case_and_the_weighbridge_is_kept(tmp_path, capsys):
+    columns = (each[:9:3].repeat(2) for each in (TRUCKS_KG, READ_KG, READ_KG, SPEEDS_KMH))
+    path = table(tmp_path, "static,strip_1,strip_2,speed", *columns)
+    calibrate_wim.command(path, file=tmp_path / "c.toml", static_u_percent=2.0)
+    assert "Vary the speed too" in capsys.readouterr().err
+    written = read_calibration(tmp_path / "c.toml").fitted()
+    terms = {term.name: term for term in written.terms(1.0, None)}
+    assert (written.passes, written.cases) == (6, 1)
+    assert (terms["weighbridge"].u, terms["weighbridge"].assumed) == (0.02, False)
+    assert terms["few vehicles and speeds"].assumed and terms["few vehicles and speeds"].u > 0.05
+
+
+def strips_table(folder, header, row, fifth=None):
+    forms = [fifth if fifth and line == 5 else row for line in range(2, 20)]
+    lines = [
+        form.format(kg=kg, t=kg / 1000, lb=kg * 2.2046, read=read, read_t=read / 1000)
+        for form, kg, read in zip(forms, TRUCKS_KG, READ_KG, strict=True)
+    ]
+    (folder / "t.csv").write_text("\n".join([header, *lines]))
+    return folder / "t.csv"
+
+
+BARE, IN_KG = "static;strip_1;strip_2", "static (kg);strip_1 (kg);strip_2 (kg)"
+SOUND = "{kg:.0f};{read:.0f};{read:.0f}"
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "cause"),
+    [
+        (BARE, ["{t:.3f};{read:.0f};{read:.0f}"], "tonnes, or have a thousands separator"),
+        (IN_KG, ["{t:.3f};{read:.0f};{read:.0f}"], "static weights may be in tonnes"),
+        (IN_KG, ["{kg:.0f};{read:.0f};{read_t:.2f}"], "'strip_2' may be in tonnes"),
+        (BARE, ["{lb:.0f};{read:.0f};{read:.0f}"], "may be in pounds"),
+        (BARE, [SOUND, "{t:.1f};{read:.0f};{read:.0f}"], "line 5: .* in another unit"),
+        (f"{BARE};strip_3", [SOUND + ";{read:.0f}", SOUND + ";{read_t:.1f}"], "line 5, column"),
+    ],
+)
+def test_weights_in_another_unit_give_no_calibration(tmp_path, header, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        calibrate_wim.command(strips_table(tmp_path, header, *rows), file=tmp_path / "c.toml")
+    assert not (tmp_path / "c.toml").exists()
+
+
+def test_an_empty_cell_is_no_reading(tmp_path, capsys):
+    path = strips_table(tmp_path, f"{BARE};speed", SOUND + ";70", "{kg:.0f};;{read:.0f};")
+    calibrate_wim.command(path, file=tmp_path / "c.toml")
+    assert read_calibration(tmp_path / "c.toml").gains == pytest.approx((1, 1), abs=0.01)
+    warnings = capsys.readouterr().err
+    assert "'strip_1' is empty on line 5" in warnings and "line 5 has no speed" in warnings

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from daq.config.station import load_station
 from daq.instruments.integrator.instrument import Integrator
 from daq.instruments.integrator.results import Velocity
 from daq.instruments.integrator.settings import IntegratorSettings
@@ -143,3 +144,22 @@ def test_the_hosts_offset_from_utc_counts_only_against_another_clock(clock, wide
     known, vague = last(0.001), last(0.4)
     assert vague.speed == known.speed
     assert (vague.error.U > 1.5 * known.error.U) == widens
+
+
+@pytest.mark.parametrize(
+    ("reference", "stated", "percent"),
+    [("wheels", "", 1.0), ("gps", "", 0.1), ("gps", "reference_scale_percent = 0.5", 0.5)],
+)
+def test_a_receiver_is_not_given_a_wheels_error_of_scale(tmp_path, reference, stated, percent):
+    (tmp_path / "s.toml").write_text(
+        'station.name = "s"\nsources.gps = { driver = "gnss", file = "a.nmea" }\n'
+        '[sources.wheels]\ndriver = "text"\nfile = "a.csv"\nspeed.value = "v"\n'
+        'acceleration.forward = "x"\nrate_hz = 50\n'
+        f'[integrators.v]\naccelerometer = "wheels"\nreference = "{reference}"\n{stated}'
+    )
+    _, loaded = load_station(tmp_path / "s.toml").instruments["v"]
+    given = msgspec.structs.asdict(loaded)
+    del given["accelerometer"]
+    last = run(samples() + wheels(np.arange(0, 11, 0.1)), **given)[-1]
+    (line,) = (line for line in last.error_budget if line.name == "reference scale")
+    assert (line.u, line.assumed) == (pytest.approx(percent / 100), not stated)
