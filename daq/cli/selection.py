@@ -32,9 +32,9 @@ def selects(command: Callable[..., None]) -> Callable[..., None]:
     """Puts the options in place of the command's parameter `selection`."""
 
     @functools.wraps(command)
-    def with_options(**arguments: Any) -> None:
+    def with_options(*positional: Any, **arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _OPTIONS if name in arguments}
-        command(**arguments, selection=Selection(**given))
+        command(*positional, **arguments, selection=Selection(**given))
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     own = inspect.signature(command, eval_str=True).parameters
