@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -85,6 +86,8 @@ def main() -> None:
     # Records come by the thousand and form no cycles, so frequent searches for cycles only cost.
     gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     atexit.register(gc.freeze)  # nor need the modules be searched at the exit
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale may lack signs like ± and →
+        sys.stdout.reconfigure(errors="replace")
     try:
         _build([word for word in sys.argv[1:] if not word.startswith("-")])(prog_name="trackdaq")
     except (InputError, DataError) as error:

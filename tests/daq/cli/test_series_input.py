@@ -26,3 +26,9 @@ def test_an_empty_line_in_a_single_column_is_a_gap(tmp_path):
     (tmp_path / "one.csv").write_text("height\n1\n\n2\n3\n")
     series = read_series(tmp_path / "one.csv", LogOptions())
     assert (series.values.tolist(), series.gaps) == ([1, 2, 3], 1)
+
+
+def test_a_locale_that_lacks_our_signs_still_gets_its_result(trackdaq, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "one.csv").write_text("\n".join(["value", *map(str, [4, 6, 6, 4] * 20)]))
+    assert "5.0" in trackdaq("correlation", tmp_path / "one.csv").stdout
