@@ -16,7 +16,9 @@ _REACHES_S = (0.5, 1.0, 2.0, 4.0)  # of the line that gives the acceleration at 
 _LEAST_AMBIGUITY_S, _MOST_AMBIGUITY_S = 0.15, 1.0
 _RECROSSING_S = 1.5
 _LAUNCHED_MPS = 10 * KMH
-_FAST_STEP_S = 0.022
+_FAST_STEP_S, _SLOW_STEP_S = 0.022, 0.3
+_STOOD_S = 2.0
+_MEDIAN_AT_REST, _CLEAR_AT_REST = 1.18, 2.8  # of a speed without a sign, over its noise
 _ROCKING_MPS, _FITTED_MPS, _FITTED_S = 3 * KMH, 20 * KMH, 0.6
 _EASING_S = 1.0  # in which a deceleration may fade away, unseen, at the end of a stop
 _NEARER = 0.75  # of the way from a chord across a corner to the line that leads into it
@@ -90,6 +92,27 @@ def _recrosses(trace: Trace, beyond_mps: Floats, first: int, last: int) -> bool:
 
 def launch(trace: Trace, threshold_mps: float, last_still: int) -> Event:
     """When the speed leaves the threshold behind, after the reading `last_still`.
+
+    A noisy meter wanders over the threshold while the vehicle stands. Then the launch is timed
+    at a speed that is clear of that noise, and carried back.
+    """
+    times_s, speeds_mps = trace.times_s, trace.speeds_mps
+    before = slice(trace.before(times_s[last_still] - _STOOD_S), last_still + 1)
+    at_rest_mps = min(float(np.median(speeds_mps[before])) / _MEDIAN_AT_REST, trace.noise_mps)
+    level_mps = _CLEAR_AT_REST * at_rest_mps
+    launched = last_still + np.flatnonzero(speeds_mps[last_still:] > level_mps + _ROCKING_MPS)
+    if level_mps <= threshold_mps or not len(launched) or trace.step_s > _SLOW_STEP_S:
+        return _leaving(trace, threshold_mps, last_still)
+    last = last_still + int(np.flatnonzero(speeds_mps[last_still : launched[0]] <= level_mps)[-1])
+    clear = _leaving(trace, level_mps, last)
+    rate_mps2 = max(trace.line(last, int(launched[0])).slope.value, 0.01)
+    back_s = (level_mps - threshold_mps) / rate_mps2
+    time = (clear.time - back_s).with_error(Cause("launch within the noise", back_s / 2, "s"))
+    return Event(time, clear.doubts)
+
+
+def _leaving(trace: Trace, threshold_mps: float, last_still: int) -> Event:
+    """When the speed rises through the threshold, after the reading `last_still`.
 
     The vehicle may have stood for most of that step, and a straight line across it is then too
     early. The line of the next readings, carried back, is too late if the drive builds up

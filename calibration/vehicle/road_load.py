@@ -41,6 +41,7 @@ _ROTATING_SHARE, _UNSTATED_ROTATING_SHARE, _STATED_ROTATING_SHARE = 0.03, 0.01, 
 _CROSSWIND_MPS, _WIND_SHARE = 2.0, 0.5
 _TEMPERATURE_K, _PRESSURE_SHARE = 2.0, 0.005
 _BETWEEN_PAIRS_SHARE = 0.01
+_LEAST_OF_BANDS = 0.15  # of the variance that the bands' scatter implies; set by simulation
 _NEXT_BAND_ALIKE = 0.3  # the correlation of their errors, since a gust outlasts a band
 _ROLLING_PER_K, _REFERENCE_C, _REFERENCE_PA, _ZERO_C_K = 0.0086, 20.0, 100_000.0, 273.15
 
@@ -190,6 +191,18 @@ def _refused(pairs: Sequence[Pair]) -> tuple[int, ...]:
     return tuple(n for n in range(1, len(pairs) + 1) if n not in sound or off.get(n, 0) > allowed)
 
 
+def _at_least(covariance: Floats, least: Floats) -> Floats:
+    """Raised in each direction in which it is the smaller."""
+    variances, axes = np.linalg.eigh(least)
+    if variances.min() <= 0:
+        return covariance
+    root = axes * np.sqrt(variances)
+    inverse = np.linalg.inv(root)
+    ratios, directions = np.linalg.eigh(inverse @ covariance @ inverse.T)
+    raised = root @ directions * np.sqrt(np.maximum(ratios, 1.0))
+    return np.asarray(raised @ raised.T)
+
+
 class _Fit:
     def __init__(self, pairs: Sequence[Pair], conditions: Conditions) -> None:
         self._pairs, self._conditions = pairs, conditions
@@ -252,21 +265,28 @@ class _Fit:
         if count >= LEAST_PAIRS and all(len(set(self._rows[kept])) >= 3 for kept in others):
             fits = [np.linalg.lstsq(self._design[kept], self._forces_n[kept])[0] for kept in others]
             covariance = np.cov(np.transpose(fits), ddof=0) * (count - 1)
+            # A few pairs may agree by chance far better than their bands' own scatter allows.
+            within_n = self._residuals_n - self._misfits_n[self._rows]
+            least = self._from_bands(within_n, len(within_n) - len(self._counts))
+            covariance = _at_least(covariance, _LEAST_OF_BANDS * least)
             return [_Source("scatter of the pairs", covariance, count - 1)]
         # Too few pairs to show their own scatter: that of the bands stands in for it.
-        # Gusts and the meter's noise both disturb a fast band more than a slow one.
-        dof, speeds_mps = len(self._forces_n) - 3, self._design[:, 1]
-        weighted = self._design / speeds_mps[:, None]
-        relative = self._residuals_n / speeds_mps
+        dof = len(self._forces_n) - 3
+        between = np.diag((_BETWEEN_PAIRS_SHARE * self._raw) ** 2) / count
+        return [
+            _Source("scatter of the bands", self._from_bands(self._residuals_n, dof), dof),
+            _Source("changes between pairs", between, assumed=True),
+        ]
+
+    def _from_bands(self, residuals_n: Floats, dof: int) -> Floats:
+        """The covariance that errors like these give. Gusts and noise disturb fast bands most."""
+        speeds_mps = self._design[:, 1]
+        weighted, relative = self._design / speeds_mps[:, None], residuals_n / speeds_mps
         relative -= weighted @ np.linalg.lstsq(weighted, relative)[0]
         by_band = self._solver * speeds_mps * math.sqrt(relative @ relative / dof)
         apart = np.abs(self._rows[:, None] - self._rows)
         alike = _NEXT_BAND_ALIKE**apart * (self._owners[:, None] == self._owners)
-        between = np.diag((_BETWEEN_PAIRS_SHARE * self._raw) ** 2) / count
-        return [
-            _Source("scatter of the bands", by_band @ alike @ by_band.T, dof),
-            _Source("changes between pairs", between, assumed=True),
-        ]
+        return np.asarray(by_band @ alike @ by_band.T)
 
     def _lack_of_fit(self) -> tuple[LackOfFit, list[_Source]]:
         """What all pairs share, such as an uneven track, does not show in their scatter."""

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 from calibration.vehicle.coastdown import CoastdownTest, Coasts, in_pairs, road_load_of
 from calibration.vehicle.drive import KMH
@@ -40,6 +41,15 @@ def receivers(data):
         "kart logger, 25 Hz, 58 ms": (Logger(25, lag_s=0.058), noises["kart logger, 25 Hz"]),
         "VBOX 4, 100 Hz, no lag": (Logger(100, lag_s=0.0), noises["VBOX 4, 100 Hz"]),
     }
+
+
+def with_slow_part(noise):
+    """A log with no reference shows only its fast noise. This adds as much slow as an M10 has."""
+    decay, rng = np.exp(-1 / noise.rate_hz / 1.5), np.random.default_rng(1)
+    fast_mps = noise.draw(round(2000 * noise.rate_hz), rng)
+    kicks_mps = rng.normal(0, fast_mps.std() * np.sqrt(0.45 / 0.55), len(fast_mps))
+    slow_mps = lfilter([np.sqrt(1 - decay**2)], [1, -decay], kicks_mps)
+    return RealNoise(noise.rate_hz, fast_mps + slow_mps)
 
 
 def mounted(logger, rng):
@@ -103,6 +113,10 @@ def rows(effort):
     known = receivers(SHARED_DATA)
     for case, receiver in known.items():
         yield from study(case, one_run, round(300 * effort), *receiver)
+    for case in ("kart logger, 25 Hz, 58 ms", "VBOX 4, 100 Hz, no lag"):
+        logger, noise = known[case]
+        slower = with_slow_part(noise)
+        yield from study(f"{case}, slow noise added", one_run, round(200 * effort), logger, slower)
     for case in ("u-blox, 10 Hz, 113 ms", "VBOX 4, 100 Hz, no lag"):
         trial = partial(one_run, ideal=True)
         yield from study(f"{case}, no assumed error", trial, round(200 * effort), *known[case])

@@ -169,3 +169,11 @@ def test_the_mean_of_repeats_keeps_the_errors_that_they_share(motion):
     mean = mean_of([(run.distance.quantity, run.distance.budget) for run in runs])
     assert mean.deviation < 0.1
     assert mean.mean.u == pytest.approx(runs[0].distance.quantity.u, rel=0.05)
+
+
+def test_noise_that_wanders_over_the_threshold_does_not_start_the_clock():
+    readings = straight_lines(
+        [0, 2, 2.1, 3.06, 13], [0.13, 0.13, 0.24, 0.24, 40]
+    )  # 4 m/s2 from 3 s
+    (sprint,) = sprints(TO_100, readings, Setup(noise_mps=0.12))
+    assert sprint.run.time.quantity.value == pytest.approx(99.5 * KMH / 4, abs=0.02)
