@@ -134,7 +134,8 @@ def _rate_hz(fixes: list[Fix]) -> float | None:
     if not intervals_ns:
         return None
     longest_ns = 1.5 * median(intervals_ns)
-    return 1e9 / fmean(dropwhile(lambda each: each > longest_ns, intervals_ns))
+    settled_ns = list(dropwhile(lambda each: each > longest_ns, intervals_ns))
+    return 1e9 / fmean(settled_ns)
 
 
 def _waiting_finding(name: str, seen: Seen, health: Health) -> Finding:

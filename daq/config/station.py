@@ -57,6 +57,11 @@ class ProcessSettings(msgspec.Struct, frozen=True, kw_only=True):
     memory_mb: Annotated[float, msgspec.Meta(ge=300, le=1e6)] = 500.0  # of the live processor
 
 
+class DashboardSettings(msgspec.Struct, frozen=True, kw_only=True):
+    read_only: bool = False  # the page can make no mark
+    details: str | None = None  # the file of details for the certificates that it gives
+
+
 @dataclass(frozen=True)
 class Station:
     settings: StationSettings
@@ -67,6 +72,7 @@ class Station:
     clock: ClockSettings = field(default_factory=ClockSettings)
     upstream: UpstreamSettings | None = None
     process: ProcessSettings = field(default_factory=ProcessSettings)
+    dashboard: DashboardSettings = field(default_factory=DashboardSettings)
 
     @property
     def name(self) -> str:
@@ -100,6 +106,15 @@ def result_types(station: Station | None = None) -> dict[str, type[Result]]:
     return {kind: each for name in names for kind, each in results_of(name).items()}
 
 
+def summarising_in(station: Station) -> list[str]:
+    """The names of its instruments that give a running summary."""
+    return [
+        name
+        for name, (section, _) in station.instruments.items()
+        if any(kind.SUMMARY for kind in results_of(section).values())
+    ]
+
+
 def load_station(path: Path) -> Station:
     tables, folder = _read_station(path), path.absolute().parent
     stated = parse_station(tables, path)
@@ -117,6 +132,8 @@ def load_station(path: Path) -> Station:
     live = any(not source.file for source in stated.own_sources.values())
     key = stated.settings.signing_key
     recordings = stated.settings.recordings or ("recordings" if live else None)
+    dashboard = convert(tables.get("dashboard", {}), DashboardSettings, path, "dashboard")
+    details = dashboard.details and str(folder / dashboard.details)
     return Station(
         msgspec.structs.replace(stated.settings, signing_key=key and str(folder / key)),
         sources,
@@ -130,6 +147,7 @@ def load_station(path: Path) -> Station:
         if "upstream" in tables
         else None,
         convert(tables.get("process", {}), ProcessSettings, path, "process"),
+        msgspec.structs.replace(dashboard, details=details),
     )
 
 
@@ -153,7 +171,8 @@ def _read_station(path: Path) -> dict[str, Any]:
 
 def parse_station(tables: dict[str, Any], path: Path) -> Station:
     """Check the tables of a station file or of a recording, and read no other file."""
-    known = ["station", "mqtt", "upstream", "clock", "process", "sources", *section_names()]
+    known = ["station", "mqtt", "upstream", "clock", "process", "dashboard", "sources"]
+    known += section_names()
     for key in tables:
         if key not in known:
             raise InputError(path, f"unknown table {key!r}", suggest(key, known), key)

@@ -49,3 +49,14 @@ class Guard:
             challenge = {"WWW-Authenticate": 'Basic realm="trackdaq", charset="UTF-8"'}
             return PlainTextResponse("Give the password, with any user name.", 401, challenge)
         return PlainTextResponse(f"Open it as localhost, or set {PASSWORD}.", 403)
+
+
+def is_from_the_page(headers: Headers) -> bool:
+    """A browser adds the password to another site's request too, but says where it comes from.
+
+    The scheme is not compared, since a proxy with TLS may stand in front.
+    """
+    origin, site = headers.get("origin", ""), headers.get("sec-fetch-site")
+    same_host = origin.partition("://")[2].lower() == headers.get("host", "?").lower()
+    is_json = headers.get("content-type", "").partition(";")[0].strip() == "application/json"
+    return is_json and (site == "same-origin" if site else same_host)

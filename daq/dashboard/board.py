@@ -2,28 +2,34 @@
 
 import uuid
 from collections import ChainMap, OrderedDict
-from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any, cast
 
 import numpy as np
 
 from daq.config.station import MAX_NAMES, PROCESS, Station, is_acquirer
-from daq.dashboard.panel import Panel
+from daq.dashboard.job_list import job_shown
+from daq.dashboard.marked import listed, marked
+from daq.dashboard.panel import Guiding, Panel
 from daq.dashboard.sources import SourceWatch
 from daq.dashboard.view import COUNTER, brief
 from daq.figures import counted
+from daq.jobs.logbook import Logbook
 from daq.registry import results_of, section, section_names
 from daq.resend import HOUSEKEEPING
 from daq.results import Result
 from daq.topics import kind_of, topic, topic_of
 from drivers import registry
+from drivers.marks import OperatorMark
 from drivers.records import Message, Record, Status
 from drivers.source import Health
 
 JSON_BYTES, BINARY_BYTES = 1 << 20, 8 << 20
 _HOUSEKEEPING = (*HOUSEKEEPING, "mark_request", "mark_answer")
 _REMEMBERED_RESULTS = 10_000
+_REMEMBERED_MARKS = 50_000
 
 
 PanelType = Callable[[Any], Panel]
@@ -62,9 +68,10 @@ class Board:
         self._heard_s: dict[str, float] = {}  # each instrument's last result
         self._taken: OrderedDict[object, None] = OrderedDict()  # the latest results' identities
         self._utc: str | None = None
+        self.logbook, self._marks_revision = Logbook(), 0
         self._types: dict[str, type[Message]] = {}
         for name in self._watches:
-            for kind in registry.RECORDS if name in station.sources else ("status",):
+            for kind in registry.RECORDS if name in station.sources else ("status", "mark"):
                 self._types[topic(station.name, name, kind)] = registry.record_type(kind)
         for name, panel in self.panels.items():
             results = results_of(station.instruments[name][0]) | getattr(panel, "RESULTS", {})
@@ -85,12 +92,42 @@ class Board:
         now_s = self._clock() if self._clock else 0.0
         try:
             with np.errstate(all="ignore"):
-                if isinstance(message, Record):
+                if isinstance(message, OperatorMark):
+                    self.note([message])
+                elif isinstance(message, Record):
                     self._record(message, now_s)
                 elif isinstance(message, Result):
                     self._result(message, now_s)
         except (ValueError, ArithmeticError):
             self.health.count("malformed_messages")
+
+    def note(self, marks: Iterable[OperatorMark], are_older: bool = False) -> None:
+        """A copy of a mark replaces the one that is known, unless the new ones `are_older`."""
+        new = [mark for mark in marks if mark.action not in ("recall", "resume")]
+        known = self.logbook.marks[-_REMEMBERED_MARKS:]
+        if new:
+            self.logbook = Logbook([*new, *known] if are_older else [*known, *new])
+            self._marks_revision += 1
+
+    def amend(self, name: str, summary: Result) -> None:
+        """A summary that takes the place of the last, whatever its time."""
+        self.panels[name].take(summary)
+
+    def forget_ages(self) -> None:
+        """The results so far are from before the dashboard opened."""
+        self._heard_s.clear()
+
+    def page(self, name: str, number: int) -> dict[str, object]:
+        """One of an instrument's results, and the rows around it."""
+        return self.panels[name].history.page(number, partial(marked, self.logbook, name))
+
+    def listing(
+        self, name: str, shown: str, filters: Sequence[str], page: int
+    ) -> dict[str, object]:
+        rows = self.panels[name].history.rows()
+        return listed(
+            ((n, marked(self.logbook, name, row)) for n, row in rows), shown, filters, page
+        )
 
     def trace(self, record: Record, late: bool = False) -> None:
         """Give a record to the panels that draw it, without counting it for its source."""
@@ -113,6 +150,8 @@ class Board:
             "dropped": counted(self.health.counters, COUNTER),
             "sources": [watch.tile(now_s, processed) for watch in self._watches.values()],
             "panels": panels,
+            "job": (job := self.logbook.open_job) and job_shown(job),
+            "marks": self._marks_revision,
         }
 
     def _decode(self, name: str, payload: bytes) -> Message | None:
@@ -133,12 +172,13 @@ class Board:
         self.health.count(f"{fault}_messages")
         return None
 
-    def _other_pc(self, name: str) -> type[Status] | None:
+    def _other_pc(self, name: str) -> type[Record] | None:
         """A station file does not name the other PCs of its station."""
-        source = kind_of(name.removesuffix("/status"))
+        source, kind = kind_of(name.rpartition("/")[0]), kind_of(name)
         room = source in self._watches or len(self._watches) < 2 * MAX_NAMES
-        ours = name == topic(self._station.name, source, "status") and source == brief(source)
-        return Status if room and ours and is_acquirer(source) else None
+        ours = name == topic(self._station.name, source, kind) and source == brief(source)
+        kinds: dict[str, type[Record]] = {"status": Status, "mark": OperatorMark}
+        return kinds.get(kind) if room and ours and is_acquirer(source) else None
 
     def _watch(self, source: str) -> SourceWatch:
         if source not in self._watches:
@@ -153,8 +193,10 @@ class Board:
             self.trace(record, arrival == "late")
 
     def _result(self, result: Result, now_s: float) -> None:
-        """A broker may deliver a result twice. A station that plays its files again repeats it."""
-        boots = tuple(self._watch(source).boot for source in self._inputs[result.source])
+        """A result that comes twice counts once, unless the station plays its files again."""
+        sources = self._station.sources
+        files = (name for name in self._inputs[result.source] if sources[name].file)
+        boots = tuple(self._watch(source).boot for source in files)
         identity = result.kind, result.source, result.utc_ns, boots
         if identity in self._taken:
             return
@@ -174,7 +216,8 @@ class Board:
                     kinds = [kind for kind in watch.stopped_kinds(now_s) if kind in needed]
                     stale += [f"{source}: no {kind}" for kind in kinds]
             age_s = now_s - self._heard_s[name] if name in self._heard_s else None
-        history = panel.history
+        history, job = panel.history, self.logbook.open_job
+        latest = next((marked(self.logbook, name, row) for _, row in history.rows()), None)
         return {
             "name": name,
             "title": panel.TITLE,
@@ -183,7 +226,12 @@ class Board:
             "first": history.first,
             "count": history.count,
             "invalid": history.invalid,
-            "revision": history.revision,
+            "revision": history.revision + self._marks_revision,
+            "latest": latest,
+            "grows": history.grows,
+            "weighed": getattr(panel, "WEIGHED", False),
+            "guides": isinstance(panel, Guiding),
+            "guide": panel.guide(job) if isinstance(panel, Guiding) else None,
             "age_s": age_s,
             "stale": stale,
             **panel.extras(live=now_s is not None),

@@ -2,7 +2,8 @@
 
 import zlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, count
 
 import msgspec
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from daq.dashboard.view import Row, View
 
 KEPT_BYTES = 32 << 20
+KEPT_ROWS = 50_000  # of the list, which reaches further back than the drawings
 _ROW_BYTES = 1000
 _ROWS = 6
 
@@ -20,7 +22,9 @@ class History:
     def __init__(self) -> None:
         self.count = self.invalid = 0
         self.revision = 0  # changes whenever a page would
+        self.grows = False  # its results change after they first appear
         self._rows: deque[Row] = deque()
+        self._older_rows: deque[Row] = deque(maxlen=KEPT_ROWS)
         self._packed: deque[bytes] = deque()
         self._bytes = 0
         self._draw: Callable[[], View] | None = None
@@ -39,7 +43,7 @@ class History:
 
     def amend(self, row: Row) -> None:
         self.invalid += (row.reason is not None) - (self._rows[-1].reason is not None)
-        self._rows[-1] = row
+        self._rows[-1], self.grows = row, True
         self.revision += 1
 
     def close(self) -> None:
@@ -51,9 +55,13 @@ class History:
         self._bytes += len(self._packed[-1]) + _ROW_BYTES
         while self._bytes > KEPT_BYTES and len(self._packed) > 1:
             self._bytes -= len(self._packed.popleft()) + _ROW_BYTES
-            self._rows.popleft()
+            self._older_rows.append(self._rows.popleft())
 
-    def page(self, number: int) -> dict[str, object]:
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        """With their numbers, newest first."""
+        return zip(count(self.count, -1), chain(reversed(self._rows), reversed(self._older_rows)))
+
+    def page(self, number: int, shown: Callable[[Row], object] | None = None) -> dict[str, object]:
         """A result, and the rows around it, newest first. Raises LookupError if it is not kept."""
         index = number - self.first
         if not 0 <= index < len(self._rows):
@@ -62,7 +70,10 @@ class History:
         view = _drawn(growing) if growing else zlib.decompress(self._packed[index])
         top = len(self._rows) - 1
         top -= (top - index) // _ROWS * _ROWS
-        rows = [(self.first + at, self._rows[at]) for at in range(top, max(top - _ROWS, -1), -1)]
+        rows = [
+            (self.first + at, shown(self._rows[at]) if shown else self._rows[at])
+            for at in range(top, max(top - _ROWS, -1), -1)
+        ]
         return {"number": number, "view": msgspec.Raw(view), "rows": rows}
 
 

@@ -1,15 +1,20 @@
 """The contract of an instrument's part of the page."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, runtime_checkable
 
 from daq.dashboard.history import History
+from daq.dashboard.view import Guide
+from daq.jobs.logbook import Job
 from daq.results import Result
 from drivers.records import Record
 
 
 class Panel(Protocol):
-    """It is made from the instrument's settings."""
+    """It is made from the instrument's settings.
+
+    With `WEIGHED = True`, the page offers to enter a static weight against each of its results.
+    """
 
     TITLE: ClassVar[str]
     NOUN: ClassVar[str]  # for one entry of its history
@@ -25,3 +30,11 @@ class Panel(Protocol):
 
     def extras(self, live: bool) -> Mapping[str, object]:
         """What it shows whichever result is chosen."""
+
+
+@runtime_checkable
+class Guiding(Protocol):
+    """A panel that can tell a driver what a job still needs."""
+
+    def guide(self, job: Job | None) -> Guide | None:
+        """`job` is the open one. It is asked before `extras`."""

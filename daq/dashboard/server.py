@@ -9,7 +9,6 @@ import logging
 import socket
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Protocol
 
 import msgspec
 import uvicorn
@@ -22,21 +21,12 @@ from starlette.types import ASGIApp
 
 from daq.dashboard.access import Guard
 from daq.dashboard.address import password_for
-from daq.dashboard.board import Board
+from daq.dashboard.changes import Changes
+from daq.dashboard.job_list import jobs_shown
+from daq.dashboard.subject import Subject, Workplace, recording_of
 from drivers.errors import InputError
 
 _CONNECTIONS = 200
-
-
-class Subject(Protocol):
-    """A running station, or recordings. A `recording` that is not there raises LookupError."""
-
-    async def run(self) -> None:
-        """Until cancelled."""
-
-    def board(self, recording: int | None) -> Board: ...
-
-    def state(self, recording: int | None) -> dict[str, object]: ...
 
 
 class _Server(uvicorn.Server):
@@ -84,15 +74,37 @@ async def host(
 
 
 def _application(subject: Subject) -> Starlette:
+    workplace = subject if isinstance(subject, Workplace) else None
+
     def state(request: Request) -> object:
-        return subject.state(_recording(request))
+        recording = recording_of(request)
+        return subject.state(recording) | {
+            "writable": workplace is not None and not workplace.read_only,
+            "files": workplace is not None and workplace.folder(recording) is not None,
+        }
 
     def result(request: Request) -> object:
-        panel = subject.board(_recording(request)).panels[request.query_params["of"]]
-        return panel.history.page(int(request.query_params["number"]))
+        asked = request.query_params
+        return subject.board(recording_of(request)).page(asked["of"], int(asked["number"]))
 
-    page = StaticFiles(packages=[(__package__, "static")], html=True)
-    return Starlette(routes=[_route("/state", state), _route("/result", result), Mount("/", page)])
+    def listing(request: Request) -> object:
+        asked, board = request.query_params, subject.board(recording_of(request))
+        filters = asked.get("filters", "").split("\n")
+        return board.listing(asked["of"], asked["shown"], filters, int(asked["page"]))
+
+    def jobs(request: Request) -> object:
+        return jobs_shown(subject.board(recording_of(request)).logbook)
+
+    return Starlette(
+        routes=[
+            _route("/state", state),
+            _route("/result", result),
+            _route("/list", listing),
+            _route("/jobs", jobs),
+            *(Changes(workplace).routes() if workplace else ()),
+            Mount("/", StaticFiles(packages=[(__package__, "static")], html=True)),
+        ]
+    )
 
 
 def _route(path: str, answer: Callable[[Request], object]) -> Route:
@@ -105,8 +117,3 @@ def _route(path: str, answer: Callable[[Request], object]) -> Route:
             return PlainTextResponse(str(error), 404)
 
     return Route(path, endpoint)
-
-
-def _recording(request: Request) -> int | None:
-    text = request.query_params.get("recording")
-    return int(text) if text else None

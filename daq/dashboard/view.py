@@ -11,6 +11,7 @@ from calibration.arrays import Floats
 from calibration.uncertainty.budget import BudgetLine, Quantity
 from daq.figures import as_read, budget_rows, in_words, show
 from daq.results import Result
+from drivers.utc import Utc
 
 NOTHING = "\N{EN DASH}"
 POINTS = 600  # of one trace: about one a pixel
@@ -74,6 +75,24 @@ class Row(Struct):
     cells: list[str]
     reason: str | None
     alarm: str | None
+    named: str = ""  # the time by which a mark names it, if that is not `utc`
+
+
+class Step(Struct):
+    """One line of a job's plan."""
+
+    label: str
+    state: str
+    level: Literal["idle", "warning", "good"]
+
+
+class Guide(Struct):
+    """How far a job has got, for a driver."""
+
+    steps: list[Step]
+    advice: str  # what to do next
+    is_done: bool
+    doubted: list[str] = []  # the times of results that stand far out
 
 
 class View(Struct, kw_only=True):
@@ -114,7 +133,8 @@ def cell(quantity: Quantity | None, sign: str = "") -> str:
 def row(result: Result, *cells: str, alarm: str | None = None) -> Row:
     reason = result.reason or ", ".join(result.flags) or "no reason is given"
     shown = list(map(brief, cells))
-    return Row(str(result.utc_ns), shown, None if result.valid else brief(reason), alarm)
+    named = "" if result.named_ns == result.utc_ns else str(Utc(result.named_ns))
+    return Row(str(result.utc_ns), shown, None if result.valid else brief(reason), alarm, named)
 
 
 def budget(of: str, lines: Iterable[BudgetLine], unit: str) -> Budget | None:

@@ -63,7 +63,7 @@ def export(
     with (
         delivery(folder, force) as scratch,
         closing(_FORMATS[name](scratch, provenance)) as target,
-        playback(recordings, health, () if name == FormatName.VBO else needed) as play,
+        playback(scope, health, () if name == FormatName.VBO else needed) as play,
     ):
         messages = _messages(scope, play)
         tables = write_tables(_chosen(messages, only, path) if only else messages, target)

@@ -1,12 +1,14 @@
 """The results that an instrument's running summary is made of, such as a calibration's passes."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from operator import attrgetter
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from daq.jobs.logbook import Logbook
 from daq.results import Result
+from drivers.marks import OperatorMark
 
 KEPT_RESULTS = 600  # valid ones, and as many invalid ones
 
@@ -63,3 +65,11 @@ class Summarising(Protocol):
 
     def summary(self, counted: Counted, utc_ns: int) -> Result | None:
         """It depends on `counted` and the settings alone. None if there is nothing to sum up."""
+
+
+def recalled_by(mark: OperatorMark, kinds: Iterable[type[Result]]) -> list[Result]:
+    """The result that a mark brings from before a restart, if it is of one of these kinds."""
+    for kind in kinds if mark.result else ():
+        with suppress(ValueError):
+            return [kind.from_bytes((mark.result or "").encode())]
+    return []

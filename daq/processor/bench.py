@@ -9,7 +9,8 @@ import msgspec
 
 from daq import registry
 from daq.config.instrument import Instrument, InstrumentSettings
-from daq.jobs.series import Summarising
+from daq.jobs.logbook import Logbook
+from daq.jobs.series import Summarising, recalled_by
 from daq.processor.merge import Merge
 from daq.results import Result
 from drivers.errors import InputError
@@ -31,13 +32,14 @@ class Bench:
         section: str,
         settings: InstrumentSettings,
         failures: Health | None,
+        foreknown: Logbook | None = None,
     ) -> None:
         self.name, self.inputs = name, settings.inputs()
         self._station, self._settings, self._failures = station, settings, failures
-        self._section = section
+        self._section, self._foreknown = section, foreknown
         self._class = resolve_name(registry.section(section).instrument)
         self.merge = Merge(self.inputs)
-        self._instrument: Instrument = self._class(settings)
+        self._instrument = self._new_instrument()
         self._marks: deque[OperatorMark] = deque()  # that are not yet due
         self._fed_ns = 0
 
@@ -58,7 +60,7 @@ class Bench:
             cause = str(error) if isinstance(error, InputError) else repr(error)
             self._failures.count("instrument_failures")
             self._failures.warn(self.name, f"{self.name} failed, and started afresh: {cause}")
-            failed, self._instrument = self._instrument, self._class(self._settings)
+            failed, self._instrument = self._instrument, self._new_instrument()
             self._hand_on_job(failed)
 
     def finish(self, keep_job: bool = False) -> list[Result]:
@@ -70,6 +72,14 @@ class Bench:
         if keep_job:
             self._hand_on_job(ended)
         return results
+
+    def _new_instrument(self) -> Instrument:
+        instrument: Instrument = self._class(self._settings)
+        if self._foreknown and isinstance(instrument, Summarising):
+            marks = self._foreknown.concerning(self.name).marks
+            verdicts = (mark for mark in marks if mark.action in ("exclude", "include"))
+            instrument.series.logbook = Logbook(verdicts)
+        return instrument
 
     def _results(self) -> Iterator[Result]:
         instrument, marks = self._instrument, self._marks
@@ -83,7 +93,7 @@ class Bench:
             while marks:
                 yield from self._apply(marks.popleft())
             self.merge = Merge(self.inputs, self.merge.room_bytes)
-            self._instrument = self._class(self._settings)
+            self._instrument = self._new_instrument()
             self._fed_ns = 0
 
     def _apply(self, mark: OperatorMark) -> Iterator[Result]:
@@ -93,8 +103,8 @@ class Bench:
             return
         series = instrument.series
         if mark.action == "recall":
-            if mark.result:
-                series.add(self._recalled(mark.result, mark.seq))
+            for result in recalled_by(mark, registry.results_of(self._section).values()):
+                series.add(result)
             return
         series.logbook = series.logbook.plus(mark)
         changes = mark.action in ("start", "exclude", "include") and CARRIED not in mark.flags
@@ -102,15 +112,6 @@ class Bench:
             return
         if summary := instrument.summary(series.at(mark.at_ns), mark.utc_ns):
             yield summary
-
-    def _recalled(self, text: str, seq: int) -> Result:
-        kinds = registry.results_of(self._section).values()
-        for kind in kinds:
-            try:
-                return kind.from_bytes(text.encode())
-            except ValueError:
-                continue
-        raise InputError(f"mark {seq}", "holds no result of this instrument", "It is not used")
 
     def _hand_on_job(self, ended: Instrument) -> None:
         new = self._instrument

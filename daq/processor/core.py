@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from daq.config.station import Station, is_acquirer
+from daq.jobs.logbook import Logbook
 from daq.processor.bench import Bench
 from daq.processor.inbox import Inbox
 from daq.processor.room import Holder
@@ -23,6 +24,8 @@ class Processor:
 
     If it is `live` or `tolerant`, an instrument that raises an error starts afresh, and the others
     go on. Otherwise the error reaches the caller.
+
+    The exclusions in `foreknown` hold from the start, so an excluded result affects no later one.
     """
 
     def __init__(
@@ -31,12 +34,13 @@ class Processor:
         live: bool = False,
         tolerant: bool = False,
         health: Health | None = None,
+        foreknown: Logbook | None = None,
     ) -> None:
         self.health, self._station, self._live = health or Health(), station.name, live
         self.taken: Counter[tuple[str, str]] = Counter()  # live records, by source and kind
         self.cut_off: set[str | None] = set()  # boots, for a live caller to collect
         self._benches = [
-            Bench(station.name, name, *both, self.health if live or tolerant else None)
+            Bench(station.name, name, *both, self.health if live or tolerant else None, foreknown)
             for name, both in station.instruments.items()
         ]
         self.inputs: dict[str, set[str]] = {}

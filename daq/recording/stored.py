@@ -6,13 +6,12 @@ from contextlib import suppress
 
 import msgspec
 
-from daq.config.station import Station, result_types
+from daq.config.station import Station, result_types, summarising_in
 from daq.jobs.logbook import Job, Span
 from daq.jobs.series import KEPT_RESULTS
 from daq.recording import folders
 from daq.recording.reader import Recording, description, opened
 from daq.recording.skimming import extent, skimmed
-from daq.registry import results_of
 from daq.results import Result
 from daq.topics import kind_of, topic
 from drivers.errors import InputError
@@ -65,11 +64,7 @@ def results_of_job(station: Station, job: Job, instruments: Collection[str]) -> 
 def results_to_recall(station: Station, job: Job) -> list[Result]:
     """What the instruments with a running summary need of a job, to go on with it."""
     kept: dict[tuple[str, bool], deque[Result]] = defaultdict(lambda: deque(maxlen=KEPT_RESULTS))
-    summarising = [
-        name
-        for name, (section, _) in station.instruments.items()
-        if any(kind.SUMMARY for kind in results_of(section).values())
-    ]
+    summarising = summarising_in(station)
     for result in results_of_job(station, job, summarising) if summarising else ():
         if not result.SUMMARY:
             kept[result.source, result.valid].append(result)

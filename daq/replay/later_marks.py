@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from daq.jobs.logbook import Logbook, Span
 from daq.jobs.requests import Wish
 from daq.recording import marks
-from daq.recording.reader import Recording
+from daq.recording.reader import Recording, find_recordings, recording_folders
 from daq.recording.signing import Signer
 from daq.recording.skimming import extent
 from drivers.errors import InputError, unwritable
@@ -98,3 +99,14 @@ def _signer(recording: Recording, key: Path | None) -> Signer | None:
         cause = "is signed" + (f", and not with {key}" if key else "")
         raise InputError(recording.folder, cause, "Give its station's private key with --key.")
     return signer
+
+
+def running_beside(recordings: Sequence[Recording]) -> Recording | None:
+    """The run that their station is recording now, in the same folder."""
+    for parent in {each.folder.parent for each in recordings}:
+        with suppress(OSError, InputError):
+            for folder in filter(marks.is_running, recording_folders(parent)):
+                run = find_recordings(folder, Health())[0]
+                if run.station.name == recordings[-1].station.name and run.station.instruments:
+                    return run
+    return None

@@ -1,16 +1,17 @@
 """A recording's records with the results that follow from them, behind a progress bar."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from daq.jobs.logbook import Logbook
 from daq.processor.core import Processor, play
-from daq.recording.reader import Recording
 from daq.recording.takes import Take
 from daq.replay.gauge import Gauge
 from daq.replay.health import with_health_shown
+from daq.replay.scope import Scope
 from daq.terminal.output import err
 from drivers.records import Message
 from drivers.source import Health
@@ -29,7 +30,10 @@ def without_source(instrument: str, source: str) -> str:
 
 
 def play_take(
-    take: Take, health: Health, instruments: Collection[str] | None = None
+    take: Take,
+    health: Health,
+    instruments: Collection[str] | None = None,
+    foreknown: Logbook | None = None,
 ) -> Iterator[Message]:
     """Its records, and the results of the named instruments or of all.
 
@@ -44,7 +48,9 @@ def play_take(
             health.warn(name, without_source(name, stranded[name]))
         else:
             chosen[name] = both
-    processor = Processor(replace(take.station, instruments=chosen), tolerant=True)
+    processor = Processor(
+        replace(take.station, instruments=chosen), tolerant=True, foreknown=foreknown
+    )
     yield from play(processor, take.records(health))
     health.counters.update(processor.health.counters)
     health.warnings.update(processor.health.warnings)
@@ -52,18 +58,19 @@ def play_take(
 
 @contextmanager
 def playback(
-    recordings: Sequence[Recording], health: Health, instruments: Collection[str] | None = None
+    scope: Scope, health: Health, instruments: Collection[str] | None = None
 ) -> Iterator[Callable[[Take], Iterator[Message]]]:
-    """Gives `play_take` for the takes of `recordings`, with one progress bar for them all."""
+    """Gives `play_take` for the takes of a scope, with one progress bar for them all."""
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
         gauge, count = Gauge(), 0
-        gauge.expect_recordings(recordings)
+        gauge.expect_recordings(scope.recordings)
         task = progress.add_task("reading", total=gauge.all_bytes)
 
         def with_progress(take: Take) -> Iterator[Message]:
             nonlocal count
-            played = play_take(watched(take, gauge), health, instruments)
+            logbook = scope.logbook(take.station.name)
+            played = play_take(watched(take, gauge), health, instruments, logbook)
             for message in with_health_shown(played):
                 yield message
                 count += 1

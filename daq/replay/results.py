@@ -10,6 +10,7 @@ import msgspec
 
 from daq import registry
 from daq.config.station import Station, load_station
+from daq.jobs.logbook import Logbook
 from daq.processor.core import Processor, play
 from daq.recording.marks import marks_in
 from daq.recording.reader import Recording, find_recordings
@@ -77,7 +78,9 @@ def judged(
     """The results in the scope as they stand after all marks, and then each group's summary."""
     hindsight = Hindsight(scope)
     for playable in each:
-        yield from hindsight.results(_watched(path, playable, record_to, hindsight))
+        # What is recorded must be what a plain replay gives.
+        foreknown = None if record_to else scope.logbook(playable.station.name)
+        yield from hindsight.results(_watched(path, playable, record_to, hindsight, foreknown))
     yield from hindsight.summaries()
 
 
@@ -123,7 +126,11 @@ def _is_recording(path: Path) -> bool:
 
 
 def _watched(
-    path: Path, playable: Playable, record_to: Path | None, hindsight: Hindsight
+    path: Path,
+    playable: Playable,
+    record_to: Path | None,
+    hindsight: Hindsight,
+    foreknown: Logbook | None = None,
 ) -> Iterator[Result]:
     station, boot, read, recordings = playable
     hindsight.begin(station)
@@ -132,7 +139,7 @@ def _watched(
     def watched(keep: KeepChunk | None) -> Iterator[Record]:
         return hindsight.watch(read(keep)) if len(recordings) > 1 else read(keep)
 
-    return replay(station, path, boot, record_to, watched, marks)
+    return replay(station, path, boot, record_to, watched, marks, foreknown)
 
 
 def replay(
@@ -142,9 +149,10 @@ def replay(
     record_to: Path | None,
     read: Read,
     marks: Sequence[OperatorMark] = (),
+    foreknown: Logbook | None = None,
 ) -> Iterator[Result]:
     """`marks` are copied to the new recording."""
-    processor, display = Processor(station), Display(as_json=False)
+    processor, display = Processor(station, foreknown=foreknown), Display(as_json=False)
     if missing := processor.inputs.keys() - station.sources.keys():
         raise InputError(
             path, f"has no source {min(missing)!r}", suggest(min(missing), station.sources)

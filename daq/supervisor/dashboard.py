@@ -39,10 +39,15 @@ def opened(wanted: address.Address) -> socket.socket:
 
 @asynccontextmanager
 async def served(
-    station_file: Path, broker: MqttSettings, listen: str | None
+    station_file: Path, broker: MqttSettings, listen: str | None, recordings: Path | None = None
 ) -> AsyncIterator[None]:
-    """Raises InputError for a malformed or unsafe address. Any other failure only warns."""
-    task = None if is_off(listen) else _start(station_file, broker, address.parse(listen))
+    """Raises InputError for a malformed or unsafe address. Any other failure only warns.
+
+    `recordings` takes the place of the station file's folder.
+    """
+    arguments = [f"--recordings={recordings}"] if recordings else []
+    arguments += ["--", str(station_file)]
+    task = None if is_off(listen) else _start(arguments, broker, address.parse(listen))
     try:
         yield
     finally:
@@ -52,14 +57,14 @@ async def served(
 
 
 def _start(
-    station_file: Path, broker: MqttSettings, wanted: address.Address
+    arguments: list[str], broker: MqttSettings, wanted: address.Address
 ) -> asyncio.Task[None] | None:
     try:
         listener = opened(wanted)
     except InputError as error:  # as when the car's network is not up yet
         warn(f"{error} The station goes on without a dashboard.")
         return None
-    run = partial(_run_child, station_file, broker, listener)
+    run = partial(_run_child, arguments, broker, listener)
     task = asyncio.create_task(
         children.keep("dashboard", run, asyncio.Event(), _RESTART_S, _STARTS)
     )
@@ -67,10 +72,10 @@ def _start(
     return task
 
 
-async def _run_child(station_file: Path, broker: MqttSettings, listener: socket.socket) -> int:
+async def _run_child(arguments: list[str], broker: MqttSettings, listener: socket.socket) -> int:
     descriptor = listener.fileno()
     async with children.child(
-        *("daq", "dashboard", "--socket", str(descriptor), "--", str(station_file)),
+        *("daq", "dashboard", "--socket", str(descriptor), *arguments),
         variables={"TRACKDAQ_MQTT": broker.url},
         inherit=[descriptor],
     ) as process:

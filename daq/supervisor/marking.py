@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -11,10 +10,9 @@ from daq.config.broker import MqttSettings
 from daq.config.station import Station
 from daq.config.toml import convert
 from daq.jobs.requests import Wish, wish_from
-from daq.recording.marks import is_running
 from daq.recording.reader import Recording, find_recordings, recording_folders
 from daq.replay.instants import instant
-from daq.replay.later_marks import Runs, add_mark
+from daq.replay.later_marks import Runs, add_mark, running_beside
 from daq.replay.paths import Holds, holds
 from daq.replay.scope import open_recordings
 from daq.replay.targets import WITHIN_NS, target_at
@@ -68,7 +66,7 @@ class Marking:
         return msgspec.structs.replace(wish, at_ns=Utc(target.named_ns), of=target.of)
 
     def make(self, wish: Wish) -> OperatorMark:
-        running = self._running()
+        running = running_beside(self._runs.recordings) if self._runs else None
         if self._runs and not running:
             return add_mark(self._runs, wish, self._key, looks_ahead=self._stated is not None)
         station = running.station if running else self._stated
@@ -86,18 +84,6 @@ class Marking:
                 self._path, f"the station refused: {answer.refusal}", "Nothing changed."
             )
         return answer.mark
-
-    def _running(self) -> Recording | None:
-        """The run that its station is recording now, in the same folder as these."""
-        if not self._runs:
-            return None
-        for parent in {each.folder.parent for each in self._runs.recordings}:
-            with suppress(OSError, InputError):
-                for folder in filter(is_running, recording_folders(parent)):
-                    run = find_recordings(folder, Health())[0]
-                    if run.station.name == self._runs.station.name and run.station.instruments:
-                        return run
-        return None
 
 
 def _own(station: Station) -> list[Recording]:

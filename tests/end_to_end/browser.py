@@ -49,6 +49,17 @@ class Page:
     def click(self, selector):
         self.driver.find_element("css selector", selector).click()
 
+    def submit(self, **fields):
+        """Fills in the open form, and waits until the server has taken it."""
+        self.until("dialog h2")
+        for name, text in fields.items():
+            self.driver.find_element("css selector", f"dialog [name={name}]").send_keys(text)
+        self.click("dialog .primary")
+        WebDriverWait(self.driver, PATIENCE_S, 0.1).until(
+            lambda _: not self.texts("dialog") or self.texts("dialog .bad")
+        )
+        assert not self.texts("dialog .bad")
+
     def style(self, selector, name):
         script = "return getComputedStyle(document.querySelector(arguments[0]))[arguments[1]]"
         return self.run(script, selector, name)
@@ -58,10 +69,12 @@ class Page:
 
 
 @contextmanager
-def chromium(program):
+def chromium(program, downloads=None):
     options = webdriver.ChromeOptions()
     options.binary_location = program("chromium")
     options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
+    if downloads:
+        options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
     for argument in _ARGUMENTS:
         options.add_argument(argument)
     with webdriver.Chrome(options, Service(program("chromedriver"))) as driver:

@@ -33,6 +33,11 @@ def logs(folder):
         receiver = Receiver(10, name.partition(".")[2])
         sent = receiver.transmissions(drive, START_NS, np.random.default_rng(seed))
         (folder / name).write_bytes(until(sent, 60))
+    speeds = list(enumerate(drive.speed_mps(np.arange(60.0)).tolist()))
+    rows = [f"{START_NS // 10**9 + second},{speed:.3f}" for second, speed in speeds]
+    (folder / "racechrono.csv").write_text("\n".join(["timestamp,speed", "unix time,m/s", *rows]))
+    rows = [f"2025-06-01 14:00:{second:02d},{speed / 0.44704:.2f}" for second, speed in speeds]
+    (folder / "obd.csv").write_text("\n".join(["time,speed", *rows]))
 
 
 def series(folder):
@@ -123,6 +128,7 @@ _BY_WORD = {
     "plan": station,
     "compare": logs,
     "drive.nmea": logs,
+    "racechrono.csv": logs,
     "coastdown": coasts,
     "measure": vehicle_runs,
     "recordings": track,

@@ -68,7 +68,8 @@ def test_the_tutorial_leads_to_a_true_certificate(tmp_path, monkeypatch):
     assert Path("certificate/certificate.pdf").read_bytes().startswith(b"%PDF")
     assert "The driver swerved" in Path("certificate/certificate.html").read_text("utf-8")
 
-    *_, calibration = (each for each in judged_results(Path("recordings")) if each.SUMMARY)
+    *passes, calibration = judged_results(Path("recordings"))
+    assert max(each.error.U for each in passes if each.valid) < 0.1 / 3.6  # none is widened
     assert len(calibration.points) == 3
     for point in calibration.points:
         assert point.error.value == pytest.approx(METER.bias_mps, abs=point.error.U)

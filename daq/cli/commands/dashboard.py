@@ -1,5 +1,6 @@
 import asyncio
 import socket
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -41,6 +42,14 @@ def command(
     ] = False,
     listen: DashboardOption = None,
     mqtt: BrokerOption = None,
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Let the page make no mark.")
+    ] = False,
+    details: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The details for the certificates of a recording."),
+    ] = None,
+    recordings: Annotated[Path | None, typer.Option(hidden=True)] = None,
     inherited: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Show logs, a recording or a running station in a browser, until Ctrl-C.
@@ -56,11 +65,12 @@ def command(
 
     if plain and holds(path) is Holds.RECORDING:
         beside = Review([Log(path, options[0])], has_results_page=True)
-        serve = partial(server.serve, Recorded(path), more=beside.routes())
+        serve = partial(server.serve, Recorded(path, read_only, details), more=beside.routes())
     elif plain and (not wanted or is_station_file(path)):
         station = load(path, mqtt)
+        station = replace(station, recordings=recordings or station.recordings)
         broker = station.mqtt or children.DEFAULT_BROKER
-        serve = partial(server.serve, Live(station, broker))
+        serve = partial(server.serve, Live(station, broker, read_only))
         if wanted:
             err.print(f"listening on {broker.address}, under trackdaq/{station.name}/")
             if station.sources and all(source.file for source in station.sources.values()):

@@ -62,7 +62,7 @@ def command(
                 seconds,
                 process=True,
                 started=lambda: simulator.send_signal(signal.SIGUSR1),
-                beside=lambda broker: served(station_file, broker, dashboard),
+                beside=lambda broker: served(station_file, broker, dashboard, record),
             )
 
     with tempfile.TemporaryDirectory(prefix="trackdaq-") as folder:

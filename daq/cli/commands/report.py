@@ -76,7 +76,7 @@ def command(
         survey = Survey(
             scope, only or (), static_weights(path, static, only or sections, scope, selection)
         )
-        with playback(recordings, health, only) as play:
+        with playback(scope, health, only) as play:
             for take in takes(recordings):
                 survey.read(take.station, take.recordings, play(take))
         survey.finish()

@@ -19,3 +19,18 @@ export async function ask(path, parameters) {
   if (!response.ok) throw new Refusal(text);
   return JSON.parse(text);
 }
+
+/** Sends a change or an order, and returns the response. It waits for as long as the server does. */
+export async function post(path, recording, body) {
+  const url = new URL(path, location.origin + location.pathname);
+  if (recording !== null) url.searchParams.set("recording", recording);
+  const headers = { "Content-Type": "application/json" };
+  let response;
+  try {
+    response = await fetch(url, { method: "POST", headers, body: JSON.stringify(body) });
+  } catch {
+    throw new NoAnswer("The dashboard does not answer.");
+  }
+  if (!response.ok) throw new Refusal(await response.text());
+  return response;
+}

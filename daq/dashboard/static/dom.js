@@ -12,6 +12,14 @@ export function el(spec, ...children) {
   return element;
 }
 
+/** `spec` is "button", with any classes. */
+export function button(spec, text, act) {
+  const element = el(spec, text);
+  element.type = "button";
+  element.addEventListener("click", act);
+  return element;
+}
+
 export function svg(tag, attributes, ...children) {
   const element = document.createElementNS(SVG, tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);

@@ -2,6 +2,10 @@
 
 import { NoAnswer, ask } from "./ask.js";
 import { el, fill } from "./dom.js";
+import { JobBar } from "./jobbar.js";
+import { Jobs } from "./jobs.js";
+import { List } from "./list.js";
+import { Marks } from "./marks.js";
 import { Panel } from "./panel.js";
 import { showSources } from "./sources.js";
 import { offerThemes } from "./theme.js";
@@ -15,6 +19,30 @@ let board = null;
 let panels = [];
 let answered = null;
 let wake = () => {};
+let view = "now";
+
+const marks = new Marks(() => recording, () => wake());
+const jobBar = new JobBar(part("job"), marks);
+const views = {
+  list: new List(part("list"), marks, () => wake(), showResult),
+  jobs: new Jobs(part("jobs"), (job) => jobBar.start(job)),
+};
+
+function chooseView(name) {
+  view = name;
+  for (const tab of part("views").children) {
+    tab.ariaPressed = tab.value === name;
+    part(tab.value).hidden = tab.value !== name;
+  }
+  wake();
+}
+
+function showResult(name, number) {
+  const panel = panels.find((each) => each.element.dataset.name === name);
+  panel.choose(number);
+  chooseView("now");
+  panel.element.scrollIntoView({ block: "nearest" });
+}
 
 function showLink(text, level) {
   fill(part("link"), text);
@@ -48,14 +76,18 @@ function showHeader(state) {
 }
 
 async function show(state) {
+  // In a frame, another site could trick the operator into a tap.
+  state.writable &&= window.top === window;
   showHeader(state);
+  jobBar.show(state);
   showSources(part("sources"), state.sources);
   if (state.board !== board) {
     board = state.board;
-    panels = state.panels.map((panel) => new Panel(panel, recording, () => wake()));
+    panels = state.panels.map((panel) => new Panel(panel, recording, () => wake(), marks));
     part("panels").replaceChildren(...panels.map((panel) => panel.element));
   }
-  await Promise.all(panels.map((panel, index) => panel.show(state.panels[index], state)));
+  if (view in views) await views[view].show(state, recording);
+  else await Promise.all(panels.map((panel, index) => panel.show(state.panels[index], state)));
 }
 
 function showFailure(error) {
@@ -90,5 +122,7 @@ part("recordings").addEventListener("change", (event) => {
   wake();
 });
 document.addEventListener("visibilitychange", () => wake());
+part("views").addEventListener("click", ({ target }) => target.value && chooseView(target.value));
+chooseView(view);
 offerThemes(part("theme"));
 watch();

@@ -3,7 +3,7 @@
 import { Refusal, ask } from "./ask.js";
 import { drawAxles } from "./axles.js";
 import { drawChart } from "./chart.js";
-import { el, fill } from "./dom.js";
+import { button, el, fill } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { budget, progress, table, verdict } from "./result.js";
 
@@ -22,12 +22,15 @@ export class Panel {
     progress: el("div.progress"),
   };
   #buttons;
+  #row = null;
+  #judge;
+  #weigh;
   #axles = new Drawing(drawAxles);
   #charts = [new Drawing(drawChart), new Drawing(drawChart)];
   #recent = new Drawing(drawChart);
   #points = new Drawing(drawChart);
 
-  constructor(state, recording, wake) {
+  constructor(state, recording, wake, marks) {
     this.#recording = recording;
     this.#wake = wake;
     this.#state = state;
@@ -38,9 +41,11 @@ export class Panel {
       later: this.#button("›", `Later ${noun}`, () => this.#number + 1),
       latest: this.#button("Latest", `Latest ${noun}`, () => null),
     };
+    this.#judge = button("button.judge", "Exclude", () => marks.judge(this.#state, this.#row));
+    this.#weigh = button("button.weigh", "Static weight", () => marks.weigh(this.#state, this.#row));
     parts.table.addEventListener("click", (event) => {
       const number = event.target.closest("tr")?.dataset.number;
-      if (number) this.#choose(Number(number));
+      if (number) this.choose(Number(number));
     });
     const drawings = [this.#axles, ...this.#charts, this.#recent].map((each) => each.element);
     this.element = el(
@@ -49,6 +54,7 @@ export class Panel {
         "div.heading",
         el("h2", state.name, el("small", state.title)),
         parts.position,
+        el("div.marking", this.#weigh, this.#judge),
         el("nav", Object.values(this.#buttons)),
       ),
       parts.stale,
@@ -65,7 +71,7 @@ export class Panel {
     return Math.max(this.#chosen ?? this.#state.count, this.#state.first);
   }
 
-  async show(state, { live, since }) {
+  async show(state, { live, since, writable }) {
     this.#state = state;
     const number = this.#number;
     this.element.classList.toggle("stale", state.stale.length > 0);
@@ -75,6 +81,8 @@ export class Panel {
     this.#buttons.earlier.disabled = number <= state.first;
     this.#buttons.later.disabled = number >= state.count;
     this.#buttons.latest.disabled = this.#chosen === null;
+    this.#judge.hidden = !writable || !this.#row;
+    this.#weigh.hidden = this.#judge.hidden || !state.weighed;
     this.#recent.show(state.recent);
     this.#points.show(state.progress?.chart);
     fill(this.#parts.progress, state.progress ?? null, progress);
@@ -97,8 +105,11 @@ export class Panel {
     }
     const { view } = page;
     this.#shown = `${number} ${state.revision}`;
-    this.element.classList.toggle("invalid", view.row.reason !== null);
-    const { row, figures, facts, flags } = view;
+    const { figures, facts, flags } = view;
+    const [, row] = page.rows.find(([own]) => own === number);
+    this.#row = row;
+    this.element.classList.toggle("invalid", row.reason !== null || row.excluded !== null);
+    fill(this.#judge, row.excluded === null ? "Exclude" : "Restore");
     fill(this.#parts.verdict, { row, figures, facts, flags }, verdict);
     fill(this.#parts.budget, view.budget, budget);
     fill(this.#parts.table, { columns: state.columns, rows: page.rows, number }, table);
@@ -120,14 +131,12 @@ export class Panel {
   }
 
   #button(text, label, target) {
-    const button = el("button", text);
-    button.type = "button";
-    button.setAttribute("aria-label", label);
-    button.addEventListener("click", () => this.#choose(target()));
-    return button;
+    const element = button("button", text, () => this.choose(target()));
+    element.setAttribute("aria-label", label);
+    return element;
   }
 
-  #choose(number) {
+  choose(number) {
     this.#chosen = number !== null && number < this.#state.count ? number : null;
     this.#wake();
   }

@@ -4,12 +4,13 @@ import { el } from "./dom.js";
 
 const LEVELS = { pass: "good", inconclusive: "warning", fail: "bad" };
 
-export function verdict({ row: { utc, reason, alarm }, figures, facts, flags }) {
+export function verdict({ row: { utc, reason, alarm, excluded, static: weight }, figures, facts, flags }) {
   return [
+    excluded !== null && el("p.reason.warning", el("strong", "Excluded: "), excluded),
     reason !== null && el("p.reason.bad", el("strong", "Invalid: "), reason),
     alarm && el("p.reason.bad", el("strong", alarm)),
     el("dl.figures", figures.map(figure)),
-    smallPrint([timeOfDay(utc), ...facts], flags),
+    smallPrint([timeOfDay(utc), ...facts, ...(weight ? [`static weight ${weight} kg`] : [])], flags),
   ];
 }
 
@@ -21,7 +22,7 @@ function smallPrint(facts, flags) {
   );
 }
 
-function timeOfDay(utc) {
+export function timeOfDay(utc) {
   return utc.slice(11, 21);
 }
 
@@ -45,19 +46,26 @@ export function budget(given) {
   return [el("h3", given.title), el("table", el("tbody", rows))];
 }
 
+/** An excluded or invalid result shows why, in place of its figures. */
+export function cellsOf({ cells, reason, excluded }) {
+  if (reason === null && excluded === null) {
+    return cells.map((cell) => el("td", cell.replace("± ", "±\u00a0")));
+  }
+  const why =
+    excluded === null
+      ? el("td.why", `Invalid: ${reason}`)
+      : el("td.why.excluded", `Excluded: ${excluded}`);
+  why.colSpan = cells.length;
+  return why;
+}
+
 export function table({ columns, rows, number }) {
-  const lines = rows.map(([own, { utc, cells, reason, alarm }]) => {
-    const line = el(own === number ? "tr.chosen" : "tr", el("td", own), el("td", timeOfDay(utc)));
+  const lines = rows.map(([own, row]) => {
+    const first = [el("td", own), el("td", timeOfDay(row.utc))];
+    const line = el(own === number ? "tr.chosen" : "tr", first, cellsOf(row));
     line.dataset.number = own;
-    line.classList.toggle("alarm", alarm !== null);
-    line.title = reason ?? alarm ?? "";
-    if (reason === null) {
-      line.append(...cells.map((cell) => el("td", cell.replace("± ", "±\u00a0"))));
-    } else {
-      const why = el("td.why", `Invalid: ${reason}`);
-      why.colSpan = cells.length;
-      line.append(why);
-    }
+    line.classList.toggle("alarm", row.alarm !== null);
+    line.title = row.excluded ?? row.reason ?? row.alarm ?? "";
     return line;
   });
   const head = el("tr", ["No.", "UTC", ...columns].map((name) => el("th", name)));

@@ -11,12 +11,14 @@ import numpy as np
 
 from daq.dashboard import view
 from daq.dashboard.history import History
-from daq.dashboard.view import Chart, Series, View
+from daq.dashboard.view import Chart, Guide, Series, View
 from daq.figures import KMH_PER_MPS
+from daq.instruments.speed_trap.guide import guide
 from daq.instruments.speed_trap.passes import LONGEST_GAP_S
 from daq.instruments.speed_trap.progress import Progress, progress
 from daq.instruments.speed_trap.results import Calibration, Pass
 from daq.instruments.speed_trap.settings import SpeedTrapSettings
+from daq.jobs.logbook import Job
 from daq.results import Result
 from drivers.records import Record, SpeedReading
 from drivers.utc import NS
@@ -25,6 +27,7 @@ _READINGS = 60_000
 _RECENT_S = 30
 _MARGIN_S = 0.5  # of the trace on each side of the gates; more where the meter is slow
 _MARKED_PASSES = 100
+_REMEMBERED_JOBS = 20
 _UTC = itemgetter(0)
 
 
@@ -40,6 +43,7 @@ class TrapPanel:
         self._passes: deque[Pass] = deque(maxlen=_MARKED_PASSES)
         self._complete_at_ns = math.inf
         self._progress: Progress | None = None
+        self._latest: dict[str | None, tuple[Calibration, Progress]] = {}  # by job, newest last
 
     def feed(self, record: Record, late: bool) -> None:
         if not isinstance(record, SpeedReading) or "time_unresolved" in record.flags:
@@ -60,7 +64,11 @@ class TrapPanel:
 
     def take(self, result: Result) -> None:
         if isinstance(result, Calibration):
-            self._progress = progress(result)
+            self._progress = drawn = progress(result)
+            self._latest.pop(result.job, None)
+            self._latest[result.job] = result, drawn
+            if len(self._latest) > _REMEMBERED_JOBS:
+                del self._latest[next(iter(self._latest))]
         if not isinstance(result, Pass):
             return
         margin_s = max(_MARGIN_S, 2 * (result.elapsed_s or 0.0) / max(result.readings, 1))
@@ -69,6 +77,11 @@ class TrapPanel:
         self.history.open(row, lambda: self._draw(result, margin_s))
         self._passes.append(result)
         self._complete_at_ns = result.utc_ns + ((result.elapsed_s or 0.0) + margin_s) * NS
+
+    def guide(self, job: Job | None) -> Guide | None:
+        name = job.name if job else next(reversed(self._latest), None)
+        calibration, self._progress = self._latest.get(name, (None, None))
+        return guide(self._settings, job.plan if job else None, calibration)
 
     def extras(self, live: bool) -> Mapping[str, object]:
         recent = self._recent() if live and self._readings else None
@@ -116,9 +129,12 @@ class TrapPanel:
             ]
         direction = result.direction or 0
         facts = [" → ".join(self._settings.gates[::direction])] if direction in (1, -1) else []
-        facts.append(f"{result.distance_m:g} m" + f" in {elapsed_s:.4f} s" * bool(elapsed_s))
-        facts += [f"{result.readings} readings"] * bool(result.readings)
-        facts += ["published method"] * (result.method == "published")
+        distance = f"{result.distance_m:g} m"
+        facts.append(f"{distance} in {elapsed_s:.4f} s" if elapsed_s else distance)
+        if result.readings:
+            facts.append(f"{result.readings} readings")
+        if result.method == "published":
+            facts.append("published method")
         way = {1: "A→B", -1: "B→A"}.get(direction, view.NOTHING)
         return View(
             row=view.row(result, way, view.cell(result.v_ref), view.cell(result.error, "+")),

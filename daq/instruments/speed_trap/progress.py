@@ -31,9 +31,12 @@ class Progress(Struct):
 
 def progress(calibration: Calibration) -> Progress:
     points = calibration.points
-    counts = [f"{calibration.passes} pass" + "es" * (calibration.passes != 1)]
+    counts = ["1 pass" if calibration.passes == 1 else f"{calibration.passes} passes"]
+    if calibration.excluded_passes:
+        counts.append(f"{calibration.excluded_passes} excluded")
     if calibration.dropped_passes:
         counts.append(f"{calibration.dropped_passes} older ones left out")
+    heading = view.brief(f"Calibration of {calibration.job}") if calibration.job else "Calibration"
     facts = []
     if offset := calibration.offset:
         facts.append(f"offset {show_kmh(offset, '+')}")
@@ -45,7 +48,7 @@ def progress(calibration: Calibration) -> Progress:
         verdict = calibration.verdict or "no verdict yet"
         facts.append(f"{verdict}: {decision.specification}, {decision.rule}")
     return Progress(
-        title=f"Calibration from {', '.join(counts)}",
+        title=f"{heading} from {', '.join(counts)}",
         points=[_point(point, n == calibration.latest_point) for n, point in enumerate(points)],
         facts=list(map(view.brief, facts)),
         flags=list(map(view.words, calibration.flags)),

@@ -30,6 +30,7 @@ _HEIGHT = 1.6  # of the highest pulse, in rows
 class LanePanel:
     TITLE = "Weigh-in-motion lane"
     NOUN = "Vehicle"
+    WEIGHED = True
     COLUMNS: ClassVar[tuple[str, ...]] = ("Axles", "Class", "Gross, kg", "Speed, km/h")
 
     def __init__(self, settings: WimLaneSettings) -> None:
@@ -60,9 +61,11 @@ class LanePanel:
 
     def _draw(self, vehicle: VehicleResult) -> View:
         axles = len(vehicle.axles)
-        facts = [f"{axles} axles"] * bool(axles)
-        facts += [view.brief(f"class {vehicle.vehicle_class}")] * bool(vehicle.vehicle_class)
-        facts += ["reverse"] * (vehicle.direction == "reverse")
+        facts = [f"{axles} axles"] if axles else []
+        if vehicle.vehicle_class:
+            facts.append(view.brief(f"class {vehicle.vehicle_class}"))
+        if vehicle.direction == "reverse":
+            facts.append("reverse")
         for group in vehicle.groups:
             numbers = f"{min(group.axles)} to {max(group.axles)}"
             facts.append(f"axles {numbers}: {view.cell(group.load)} kg")

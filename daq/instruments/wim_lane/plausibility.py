@@ -74,7 +74,7 @@ def check_rows(path: Path, places: Sequence[str], ratios: Floats, factor: float)
             f"its measured over its static weight is {relative[row]:.3g} times that of the other "
             "passes. It may be in another unit, lack a digit, or be of another vehicle"
         )
-        raise InputError(path, cause, "Correct it, or delete the row.", places[row])
+        raise InputError(path, cause, "Correct it, or delete the row.", places[int(row)])
 
 
 def _likely_cause(ratio: float, what: str) -> str | None:

@@ -11,6 +11,7 @@ from pytest import approx
 
 from daq.cli.commands import report
 from tests import recorded
+from tests.daq.recording.batches import FORMAT_1
 
 NASTY = '=1+1 <b>"cone"</b> #strong[x] & ]]>'
 
@@ -188,3 +189,12 @@ def test_static_weights_from_marks_equal_those_from_a_table(offline, tmp_path):
     assert (by_marks["n"], by_marks["bias"]) == (len(rows), by_table["bias"])
     offline("mark", day, "--exclude", rows[0]["utc"], "--reason", "changed lanes")
     assert offline.json("assess", day)["n"] == len(rows) - 1
+
+
+def test_the_first_format_of_marks_opens_and_verifies(offline, tmp_path):
+    run = shutil.copytree(FORMAT_1, tmp_path / "run")
+    shutil.copytree(FORMAT_1.with_name("format_1_marks"), run / "marks")
+    (mark,) = offline.json("jobs", run)["marks"]
+    assert (mark["action"], mark["text"]) == ("exclude", "a bird")
+    assert offline.json("verify", run)["recordings"][0]["marks_digest"]
+    assert offline.lines("replay", run, "--json")[-1]["excluded_passes"] == 1
