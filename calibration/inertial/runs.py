@@ -58,7 +58,8 @@ class Runs:
         self._start_ns, self._start_mps, self._from_reference = 0, 0.0, False
         self._faults: tuple[str, ...] = ()
         self._start_force = np.zeros(3)
-        self._gyro_bias: starts.GyroBias | None = None  # at the last standstill
+        self._bias_at_rest: starts.GyroBias | None = None
+        self._bias_in_motion: starts.GyroBias | None = None  # found since that standstill
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -83,16 +84,27 @@ class Runs:
         if self.open:
             yield self._reading(step.end_ns, step.reference)
         if self._rules.start_in_motion and self._fills_window(step) and not self.open:
-            self._run = starts.from_reference(self._conditions, list(self._window), self._gyro_bias)
-            self._begin(step.end_ns, list(self._window), from_reference=True)
+            self._start_in_motion(list(self._window))
             yield self._reading(step.end_ns, step.reference)
+
+    def _start_in_motion(self, window: list[Step]) -> None:
+        known, now_ns = self._bias_in_motion, window[-1].end_ns
+        # Windows that overlap have the same noise, which must not count twice.
+        overlaps = known is not None and known.time_ns > window[0].end_ns
+        earlier = None if overlaps else known
+        run = starts.from_reference(self._conditions, window, self._bias_at_rest, earlier)
+        self._run = run
+        self._begin(now_ns, window, from_reference=True)
+        if not (overlaps or self._faults):
+            self._bias_in_motion = starts.gyro_bias_of(run, now_ns)
 
     def _leave(self, departure: Departure) -> Iterator[Reading]:
         published = self._rules.method == "published"
         run = (Published if published else starts.from_rest)(self._conditions, departure.rest)
         self._run = run
         if isinstance(run, Strapdown):
-            self._gyro_bias = starts.gyro_bias_of(run, departure.onset_ns)
+            self._bias_at_rest = starts.gyro_bias_of(run, departure.onset_ns)
+            self._bias_in_motion = None
         self._begin(departure.onset_ns, departure.rest, from_reference=False)
         self._window.clear()
         for step in departure.since:

@@ -46,31 +46,46 @@ def from_rest(conditions: Conditions, steps: Sequence[Step]) -> Strapdown:
 
 
 def from_reference(
-    conditions: Conditions, steps: Sequence[Step], at_rest: GyroBias | None = None
+    conditions: Conditions,
+    steps: Sequence[Step],
+    at_rest: GyroBias | None = None,
+    in_motion: GyroBias | None = None,
 ) -> Strapdown:
     """Speed, tilt and gyro bias at the end of `steps`, each of which has a reference.
 
-    `at_rest` is the gyro's bias at the last standstill, if there was one.
+    `at_rest` is the gyro's bias at the last standstill, and `in_motion` is what a start since
+    then made of it. A reference shows only the bias in pitch, so that in roll stays as uncertain.
     """
-    given, bias, u_bias = conditions.assumptions, np.zeros(3), 0.0
-    if conditions.gyro != "none":
-        rounding = conditions.resolution_radps / math.sqrt(12)
-        u_bias = math.hypot(math.radians(given.gyro_bias_dps), rounding)
-        if at_rest:
-            since_s = max(steps[0].end_ns - at_rest.time_ns, 0) / NS
-            drift = math.radians(given.gyro_drift_dps) * math.sqrt(since_s)
-            bias, u_bias = at_rest.radps, math.hypot(at_rest.u_radps, drift)
+    bias, u_bias = _known_bias(conditions, at_rest, steps[0].end_ns)
+    u_roll = u_bias
+    if in_motion:
+        u_roll = max(u_roll, abs(float(in_motion.radps[1] - bias[1])))
+        bias, u_bias = _known_bias(conditions, in_motion, steps[0].end_ns)
     _, drift_mps = _following(conditions, steps, bias, 0.0, None)
     variance, dof, scatter_mps = _reference_noise(steps, drift_mps)
     if conditions.gyro != "none":
         # A gyro whose bias is plainly beyond the assumption gets no benefit from it.
         trial, _ = _following(conditions, steps, bias, _WIDE_GYRO_BIAS_RADPS, variance)
         if abs(trial.gyro_bias[1] - bias[1]) > 3 * math.hypot(u_bias, _u_gyro_bias(trial)):
-            u_bias = max(u_bias, _WIDE_GYRO_BIAS_RADPS)
+            u_bias = u_roll = max(u_bias, _WIDE_GYRO_BIAS_RADPS)
     run, _ = _following(conditions, steps, bias, u_bias, variance)
-    run.sources = Sources(conditions, run.up[1], u_bias, dof)
+    run.sources = Sources(conditions, run.up[1], u_roll, dof)
     run.u_reference_mps, run.jitter_s = scatter_mps, stamp_jitter_s(steps)
     return run
+
+
+def _known_bias(
+    conditions: Conditions, found: GyroBias | None, time_ns: int
+) -> tuple[Floats, float]:
+    """The gyro's bias and its uncertainty at this time, from an earlier finding or by default."""
+    given = conditions.assumptions
+    if conditions.gyro == "none":
+        return np.zeros(3), 0.0
+    if found is None:
+        rounding = conditions.resolution_radps / math.sqrt(12)
+        return np.zeros(3), math.hypot(math.radians(given.gyro_bias_dps), rounding)
+    drift = math.radians(given.gyro_drift_dps) * math.sqrt(max(time_ns - found.time_ns, 0) / NS)
+    return found.radps, math.hypot(found.u_radps, drift)
 
 
 def _u_gyro_bias(run: Strapdown) -> float:

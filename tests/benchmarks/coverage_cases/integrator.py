@@ -21,6 +21,7 @@ SIMULATED = {
     "from rest, gyro, bend of 60 m radius": {"gyro": True, "bend_per_m": 1 / 60},
     "in motion, no gyro": {"gyro": False, "in_motion": True},
     "in motion, gyro, strong vibration": {"gyro": True, "in_motion": True, "shaking": 0.5},
+    "in motion, gyro, fifth run": {"gyro": True, "in_motion": True, "run": 5, "rates_hz": [50]},
 }
 CANEDGE = """
 station.name = "car"

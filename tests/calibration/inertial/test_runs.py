@@ -179,6 +179,12 @@ def test_a_start_in_motion_keeps_the_gyro_bias_of_the_last_standstill():
     assert second.from_reference and abs(error_of(second, speed, times_s)) < 0.1  # or else 4 m/s
 
 
+def test_later_starts_in_motion_know_the_gyros_bias_better():
+    first, third = (np.array([trial(n, True, True, [50], run=k) for n in range(5)]) for k in (1, 3))
+    assert third[:, 2, 1].mean() < 0.8 * first[:, 2, 1].mean()
+    assert (abs(third[..., 0]) < 1.3 * third[..., 1]).all()
+
+
 def test_coverage_over_varied_sensors_and_roads():
     """Each time alone needs more drives than a test can afford; the benchmark has them."""
     errors, expanded = np.array([trial(n, n % 2, n % 8 > 5, [50]) for n in range(200)]).T

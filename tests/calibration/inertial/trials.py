@@ -51,16 +51,17 @@ def calibrated(rng, sensor):
     return fit_six_position(samples, 9.81, 0.001).sensor
 
 
-def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200), shaking=0.0, bend_per_m=0.0):
+def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200), shaking=0.0, bend_per_m=0.0, run=1):
     """One sensor, car and road, of the kinds that the integrator is told. Gives the error and
-    the stated U at each of AFTER_S. `shaking` is the vibration, in m/s2 and in 0.1 rad/s."""
+    the stated U at each of AFTER_S. `shaking` is the vibration, in m/s2 and in 0.1 rad/s.
+    A drive in motion may have several runs, of which the last counts."""
     rng = np.random.default_rng(seed)
     period_s, start_s = 1 / rng.choice(rates_hz), 5.0 if in_motion else rng.uniform(5, 8)
-    times_s = np.arange(0, start_s + 10.6, period_s)
+    times_s = np.arange(0, start_s + 10.6 + 10.2 * (run - 1), period_s)
     corners = [(start_s, 0.0), (start_s + rng.uniform(0.2, 0.8), rng.uniform(1, 3))]
     corners += [(start_s + t, rng.uniform(-0.5, 2.5)) for t in (3, 5, 8, 11)]
     if in_motion:
-        corners = [(t, rng.uniform(-1, 1)) for t in range(0, 18, 2)]
+        corners = [(t, rng.uniform(-1, 1)) for t in range(0, round(times_s[-1]) + 2, 2)]
     speed, acceleration = profile(times_s, corners)
     speed += in_motion * rng.uniform(15, 30)
     stated = Assumptions(grade_change_deg=rng.choice([0.3, 1.0, 2.5]))
@@ -97,7 +98,7 @@ def trial(seed, gyro, in_motion=False, rates_hz=(50, 100, 200), shaking=0.0, ben
 
     steps = steps_of(stamps_s, force, rate, sensor, wheels if in_motion else None)
     readings = readings_of(steps, conditions, max_duration_s=10.1, start_in_motion=in_motion)
-    readings = [reading for reading in readings if reading.run == 1]
+    readings = [reading for reading in readings if reading.run == run]
     found = []
     for elapsed_s in AFTER_S:
         reading = nearest(readings, elapsed_s)
