@@ -69,7 +69,7 @@ def check_rows(path: Path, places: Sequence[str], ratios: Floats, factor: float)
     if np.isnan(ratios).all():
         return
     relative = ratios / np.nanmedian(ratios)
-    for row in np.flatnonzero((relative > factor) | (relative < 1 / factor)):
+    for row in np.flatnonzero((relative > factor) | (relative < 1 / factor)).tolist():
         cause = (
             f"its measured over its static weight is {relative[row]:.3g} times that of the other "
             "passes. It may be in another unit, lack a digit, or be of another vehicle"

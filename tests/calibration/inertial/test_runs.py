@@ -181,7 +181,7 @@ def test_a_start_in_motion_keeps_the_gyro_bias_of_the_last_standstill():
 
 def test_later_starts_in_motion_know_the_gyros_bias_better():
     first, third = (np.array([trial(n, True, True, [50], run=k) for n in range(5)]) for k in (1, 3))
-    assert third[:, 2, 1].mean() < 0.8 * first[:, 2, 1].mean()
+    assert np.median(third[:, 2, 1]) < 0.8 * np.median(first[:, 2, 1])
     assert (abs(third[..., 0]) < 1.3 * third[..., 1]).all()
 
 
