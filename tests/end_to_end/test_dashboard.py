@@ -67,7 +67,7 @@ def test_the_track_shows_a_pass_and_a_run_and_a_source_goes_stale_and_recovers(p
     with running("demo", "--json", *ANY_PORT, cwd=tmp_path) as demo:
         page.open(demo)
         page.until("[data-name=meter] .rate", "fix 100 Hz")
-        page.until("[data-name=meter] .clock", "GNSS, u = 25 ns")
+        page.until("[data-name=gate_a] .clock", "GNSS, u = 25 ns")
         page.until("#simulated")
         _, time, _, reference, error = page.until(".pass .history tbody tr:last-child td")
         published = json.loads(demo.out.until(lambda line: '"pass"' in line[:16] and time in line))
