@@ -31,7 +31,7 @@ benchmarks: $(VENV)/.dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 rig: $(VENV)/.dev
-	$(BIN)/pytest --verbose --capture=no tests/rig/checks.py $(ARGS)
+	$(BIN)/pytest --verbose --capture=no --tb=short tests/rig/checks.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

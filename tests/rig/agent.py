@@ -32,7 +32,8 @@ def undisturbed():
 
 def switch(steps):
     """Each step is seconds from now, a GPIO line and its level. Gives the times around each."""
-    files = {line: os.open(CHIP / f"sim_gpio{line}/pull", os.O_WRONLY) for _, line, _ in steps}
+    lines = {line for _, line, _ in steps}
+    files = {line: os.open(CHIP / f"sim_gpio{line}/pull", os.O_WRONLY) for line in lines}
     times_ns, start_s = [], time.monotonic()
     with undisturbed():
         for after_s, line, high in steps:

@@ -118,13 +118,25 @@ def test_edges_that_outrun_the_queue_are_counted_exactly(station, guest):
     assert after == (read + 1024, lost + 76)
 
 
-def test_socketcan_stamps_are_on_utc_and_not_on_the_systems_clock(station, guest):
+def assert_a_frame_is_on_utc(station, guest):
     station.status("imu")
     with station.listening("imu/acceleration") as heard:
         between_ns = guest.call("send_frames", FORCE, 100, 1)
         [record] = heard(1)
     assert record["forward_mps2"] == [1.0]
     assert_on_utc(record, between_ns, guest)
+
+
+def test_socketcan_stamps_are_on_utc_and_not_on_the_systems_clock(station, guest):
+    assert_a_frame_is_on_utc(station, guest)
+
+
+def test_setting_the_systems_clock_moves_no_stamp_and_the_processor_follows(station, guest):
+    set_s = int(guest.shell(f"date -s '+{CLOCK_SLOW_S // 2} seconds' +%s"))
+    station.status("process", lambda status: Utc.parse(status["utc"]) > set_s * NS)
+    assert int(guest.shell("date +%s")) < set_s + CLOCK_SLOW_S // 2  # it did not just wait for that
+    assert_a_frame_is_on_utc(station, guest)
+    assert_on_utc(*an_edge(station), guest)
 
 
 @pytest.mark.parametrize(("burst", "overflows"), [(5000, False), (30_000, True)])
@@ -172,6 +184,21 @@ def test_the_unit_makes_a_pulse_device_of_a_serial_port(guest):
         assert guest.shell("cat /sys/class/pps/pps0/path").strip() == "/dev/ttyS1"
     finally:
         print(guest.shell("journalctl -u trackdaq-pps@ttyS1; systemctl stop trackdaq-pps@ttyS1"))
+
+
+def test_a_receiver_on_its_own_usb_port_gets_no_echo(guest):
+    """The kernel's serial gadget has u-blox's vendor number. Its far end is ttyGS0."""
+    guest.shell("modprobe dummy_hcd; modprobe g_serial idVendor=0x1546")
+    try:
+        wait_for(lambda: guest.shell("ls /dev/ttyACM0", status=None), "the port", 240)
+        guest.shell("udevadm settle; stty -F /dev/ttyGS0 raw -echo")
+        heard = guest.shell(
+            "exec 3<> /dev/ttyGS0 4< /dev/ttyACM0; sleep 2; echo fix >&3; timeout 60 head -c 4 <&4;"
+            "timeout 5 cat <&3 || true"
+        )
+    finally:
+        guest.shell("rmmod g_serial dummy_hcd")
+    assert heard == "fix\n"
 
 
 def start_pulse(guest, settings):
@@ -223,7 +250,11 @@ def test_a_sound_card_that_comes_late_is_recorded_bit_for_bit(station, guest, of
         station.status("strips", state="lost")
         play = "aplay -D hw:0,0 -f S16_LE -c 2 -r 8000 -B 2000000 /run/ramp"
         guest.shell(f"modprobe snd-aloop; udevadm settle; {play} > /dev/null 2>&1 &")
-        station.status("strips", lambda status: status["sent"].get("waveform", 0) > 500)
+        before_stall = station.status("strips", lambda s: s["sent"].get("waveform", 0) > 500)
+        with station.stalled():
+            time.sleep(3)
+        sent = station.status("strips")["sent"]["waveform"]
+        after_stall = station.status("strips", lambda s: s["sent"]["waveform"] > sent + 400)
         [name] = station.recordings() - before
     finally:
         station.restart_acquire("track.toml")
@@ -237,11 +268,10 @@ def test_a_sound_card_that_comes_late_is_recorded_bit_for_bit(station, guest, of
         )
         for block in blocks
     ]
-    counters = [record for record in records if record["source"] == "strips"][-1].get(
-        "counters", {}
-    )
+    counters = after_stall["counters"]
     print(f"{sum(exact)} of {len(blocks)} blocks are exact; {counters}")
     assert sum(exact) > 0.8 * len(blocks) > 300  # the player starts later, and may be starved
+    assert counters["overruns"] > before_stall["counters"].get("overruns", 0)
     assert "silent_losses" not in counters
 
 
@@ -256,6 +286,7 @@ def test_after_a_power_cut_it_comes_back_and_the_recording_verifies(
     guest.cut_power()
     guest.switch_on()
     station.wait_until_up()
+    print(station.status("process")["warnings"])
     folder = station.fetch(names, tmp_path)
     print(offline("verify", folder).stdout)
     assert result["utc"] in {each["utc"] for each in offline.lines("replay", folder, "--json")}
