@@ -52,8 +52,9 @@ def station(guest):
 
 def assert_a_pass_is_right(station, during=None):
     with station.listening("main/pass") as heard:
+        since_ns = time.time_ns() - NS  # after a broken connection, an earlier pass may come again
         slowest_mps, fastest_mps = (during or station.drive_by)()
-        result = heard(1)[-1]
+        result = heard(1, lambda result: Utc.parse(result["utc"]) > since_ns)[0]
     assert result["valid"], result["reason"]
     reference = result["v_ref"]
     assert slowest_mps - reference["U"] < reference["value"] < fastest_mps + reference["U"]

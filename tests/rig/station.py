@@ -118,15 +118,16 @@ class Station:
         process = self.guest.shell(f"{both} > /run/heard 2>&1 & echo $!")
         wait_for(lambda: self.guest.shell("head -c 1 /run/heard"), "the subscription")
 
-        def heard(number=0):
+        def heard(number, wanted=lambda message: True):
             def messages():
                 lines = self.guest.shell(
                     f"grep -a '^trackdaq/track/{topic} .*}}$' /run/heard", None
                 )
                 found = [json.loads(line.partition(" ")[2]) for line in lines.splitlines()]
-                return [found] if len(found) >= number else None
+                found = list(filter(wanted, found))
+                return found if len(found) >= number else None
 
-            return wait_for(messages, f"{number} messages on {topic}", self.patience_s)[0]
+            return wait_for(messages, f"{number} messages on {topic}", self.patience_s)
 
         try:
             yield heard
