@@ -120,7 +120,7 @@ def test_edges_that_outrun_the_queue_are_counted_exactly(station, guest):
 
 
 def assert_a_frame_is_on_utc(station, guest):
-    station.status("imu")
+    station.bus_status()
     with station.listening("imu/acceleration") as heard:
         between_ns = guest.call("send_frames", FORCE, 100, 1)
         [record] = heard(1)
@@ -140,16 +140,16 @@ def test_setting_the_systems_clock_moves_no_stamp_and_the_processor_follows(stat
     assert_on_utc(*an_edge(station), guest)
 
 
-@pytest.mark.parametrize(("burst", "overflows"), [(5000, False), (30_000, True)])
+@pytest.mark.parametrize(("burst", "overflows"), [(5000, False), (24_000, True)])
 def test_every_frame_of_a_burst_is_read_or_counted_as_dropped(station, guest, burst, overflows):
     def counts(status):
         return [status["counters"].get(name, 0) for name in ("frames", "dropped_frames")]
 
-    read, dropped = counts(station.status("imu"))
+    read, dropped = counts(station.bus_status())
     with station.listening("imu/acceleration") as heard:
         with station.stalled():
             guest.call("send_frames", UNKNOWN, 0, burst)
-        after = counts(station.status("imu", lambda s: sum(counts(s)) >= read + dropped + burst))
+        after = counts(station.bus_status(lambda s: sum(counts(s)) >= read + dropped + burst))
         guest.call("send_frames", FORCE, 100, 1)
         [record] = heard(1)
     print(f"{after[0] - read} read, {after[1] - dropped} dropped")
@@ -159,11 +159,11 @@ def test_every_frame_of_a_burst_is_read_or_counted_as_dropped(station, guest, bu
 
 def test_a_can_interface_that_is_down_stays_lost_until_it_is_up(station, guest):
     guest.shell("ip link set can0 down")
-    assert "can0 is down" in station.status("imu", state="lost")["message"]
+    assert "can0 is down" in station.status("imu", states=["lost"])["message"]
     with station.listening("imu/status") as heard:
         assert {status["state"] for status in heard(24)} == {"lost"}  # through several retries
     guest.shell("ip link set can0 up")
-    assert station.status("imu")["counters"]["disconnections"] == 1
+    assert station.bus_status()["counters"]["disconnections"] == 1
 
 
 def test_the_unit_brings_a_can_adapter_up_when_it_appears(guest):
@@ -227,7 +227,7 @@ def test_an_inverted_pulse_sets_the_clock_by_its_leading_edge(station, guest):
 
 def test_a_receiver_that_is_plugged_in_again_gives_passes(station, guest):
     guest.unplug_receiver()
-    fixes = station.status("meter", state="lost")["sent"]["fix"]
+    fixes = station.status("meter", states=["lost"])["sent"]["fix"]
     guest.plug_receiver_in()
     station.status("meter", lambda status: status["sent"]["fix"] > fixes + 50)
     assert_a_pass_is_right(station)
@@ -248,7 +248,7 @@ def test_a_sound_card_that_comes_late_is_recorded_bit_for_bit(station, guest, of
     before = station.recordings()
     station.restart_acquire("audio.toml")
     try:
-        station.status("strips", state="lost")
+        station.status("strips", states=["lost"])
         play = "aplay -D hw:0,0 -f S16_LE -c 2 -r 8000 -B 2000000 /run/ramp"
         guest.shell(f"modprobe snd-aloop; udevadm settle; {play} > /dev/null 2>&1 &")
         before_stall = station.status("strips", lambda s: s["sent"].get("waveform", 0) > 500)

@@ -14,6 +14,7 @@ GATES = 17, 27
 SPARE_LINE = 5
 FORCE, UNKNOWN = 0x181, 0x7FF  # identifiers on the CAN bus
 
+_PATIENCE_S = 240
 _HEAD = """
 [station]
 name = "track"
@@ -68,22 +69,24 @@ class Station:
     def __init__(self, guest):
         self.guest = guest
 
-    def status(self, source, condition=lambda status: True, state="running"):
-        """Waits for one in that state, which meets the condition."""
+    def status(self, source, condition=lambda status: True, states=("running",)):
+        """Waits for one in any of those states, which meets the condition."""
         latest = {}
 
         def fits():
             text = self.guest.shell(f"{_SUBSCRIBE}/{source}/status -C 1 -W 20", status=None)
             latest.update(json.loads(text or "{}"))
-            return text and latest["state"] == state and condition(latest)
+            return text and latest["state"] in states and condition(latest)
 
         try:
-            wait_for(fits, source, self.patience_s)
+            wait_for(fits, source, _PATIENCE_S)
         except AssertionError:
             raise AssertionError(f"the status of {source} stayed {latest}") from None
         return latest
 
-    patience_s = 240
+    def bus_status(self, condition=lambda status: True):
+        """The bus is quiet between the checks, so the source is mostly `silent`."""
+        return self.status("imu", condition, ("running", "silent"))
 
     def wait_until_up(self):
         """Both halves run, the clock is on UTC, and the processor has caught up."""
@@ -127,7 +130,7 @@ class Station:
                 found = list(filter(wanted, found))
                 return found if len(found) >= number else None
 
-            return wait_for(messages, f"{number} messages on {topic}", self.patience_s)
+            return wait_for(messages, f"{number} messages on {topic}", _PATIENCE_S)
 
         try:
             yield heard
