@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
@@ -9,11 +10,12 @@ from mcap import records as mcap
 from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.stream_reader import breakup_chunk
-from zstandard import ZstdError, frame_content_size
+from zstandard import ZstdError, decompress, frame_content_size
 
 MAGIC = b"\x89MCAP0\r\n"
 DAMAGE = (McapError, ValueError, ZstdError, struct.error, OverflowError, MemoryError, RuntimeError)
+# A message's opcode, length, channel, number and two times; and how much of it the length counts.
+MESSAGE_HEAD, MESSAGE_HEAD_CONTENT = struct.Struct("<BQHIQQ"), 22
 
 _HEAD = struct.Struct("<BQ")
 _MAX_RECORD_BYTES = 1 << 28
@@ -61,12 +63,38 @@ def metadata(file: BinaryIO, place: Place, name: str) -> dict[str, str] | None:
 
 
 def unpack(file: BinaryIO, place: Place) -> list[mcap.McapRecord] | None:
-    """A chunk's records, or None if it is damaged."""
+    """A chunk's messages and channels, or None if it is damaged."""
     try:
         chunk = mcap.Chunk.read(ReadDataStream(io.BytesIO(content(file, place))))
-        return breakup_chunk(chunk, validate_crc=True) if _is_bounded(chunk) else None
+        if not _is_bounded(chunk):
+            return None
+        data = decompress(chunk.data, chunk.uncompressed_size) if chunk.compression else chunk.data
+        return _records(data) if chunk.uncompressed_crc in (0, zlib.crc32(data)) else None
     except DAMAGE:
         return None
+
+
+def _records(data: bytes) -> list[mcap.McapRecord] | None:
+    """The library's own loop takes five times as long."""
+    records: list[mcap.McapRecord] = []
+    start, size, message = 0, len(data), int(Opcode.MESSAGE)
+    head_bytes, message_head_bytes = _HEAD.size, MESSAGE_HEAD.size
+    while start < size:
+        if data[start] == message:
+            _, length, channel, sequence, logged, sent = MESSAGE_HEAD.unpack_from(data, start)
+            if length < MESSAGE_HEAD_CONTENT:
+                return None
+            end = start + head_bytes + length
+            payload = data[start + message_head_bytes : end]
+            records.append(mcap.Message(channel, logged, payload, sent, sequence))
+        else:
+            opcode, length = _HEAD.unpack_from(data, start)
+            end = start + head_bytes + length
+            if opcode == Opcode.CHANNEL:
+                stream = ReadDataStream(io.BytesIO(data[start + head_bytes : end]))
+                records.append(mcap.Channel.read(stream))
+        start = end
+    return records if start == size else None
 
 
 def _is_bounded(chunk: mcap.Chunk) -> bool:

@@ -2,9 +2,10 @@
 
 import json
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
@@ -54,21 +55,25 @@ class Recording:
     def records(self, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
         """`chunk` is called with the source and each raw chunk, in its place among the records."""
         for topic, payload in self.messages(health):
-            kind = kind_of(topic)
+            read = _reader_of(topic)
+            if read is None or (read is format.unpack_chunk and not chunk):
+                continue
             try:
-                if kind in registry.RECORDS:
-                    found: Record | Chunk = registry.record_type(kind).from_bytes(payload)
-                elif chunk and kind == format.RAW:
-                    found = format.unpack_chunk(payload)
-                else:
-                    continue
+                found = read(payload)
             except (ValueError, IndexError, struct.error):
                 health.count("malformed_records")
                 continue
-            if isinstance(found, Record):
+            if not isinstance(found, Chunk):
                 yield found
             elif chunk:
-                chunk(kind_of(topic.removesuffix(f"/{kind}")), found)
+                chunk(kind_of(topic.removesuffix(f"/{format.RAW}")), found)
+
+
+@lru_cache(maxsize=1024)
+def _reader_of(topic: str) -> Callable[[bytes], Record | Chunk] | None:
+    if (kind := kind_of(topic)) in registry.RECORDS:
+        return registry.record_type(kind).from_bytes
+    return format.unpack_chunk if kind == format.RAW else None
 
 
 @contextmanager

@@ -8,18 +8,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
-from mcap.writer import Writer
 
 from daq.recording import format
+from daq.recording.mcap_file import McapFile
 from daq.recording.plain_schema import plain_schema
 from daq.recording.signing import Signer, sealed_text
 from drivers.records import Message
 
 
-class Entry(NamedTuple):
+class Entry(msgspec.Struct, frozen=True, gc=False):
     topic: str
     type: type[Message] | None  # None for bytes that no schema describes
     encoding: str
@@ -47,7 +47,7 @@ class Segment:
     def __init__(self, path: Path) -> None:
         self.path, self.opened_s = path, time.monotonic()
         self._file = _HashedFile(path)
-        self._writer = Writer(self._file, enable_crcs=True, enable_data_crcs=True)
+        self._writer = McapFile(self._file)
         self._channels: dict[str, int] = {}
 
     @property
@@ -77,9 +77,11 @@ class Segment:
             self._channels[entry.topic] = self._writer.register_channel(
                 entry.topic, entry.encoding, schema
             )
-        utc_ns = min(max(entry.utc_ns, 0), 2**63)
+        utc_ns = entry.utc_ns
+        if not 0 <= utc_ns <= 2**63:
+            utc_ns = min(max(utc_ns, 0), 2**63)
         seq = (entry.seq or 0) % 2**32
-        self._writer.add_message(self._channels[entry.topic], utc_ns, entry.payload, utc_ns, seq)
+        self._writer.add_message(self._channels[entry.topic], utc_ns, entry.payload, seq)
 
     def sync(self) -> None:
         self._writer.flush()

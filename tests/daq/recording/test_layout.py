@@ -23,3 +23,11 @@ def test_a_chunk_that_understates_its_size_is_not_unpacked(name, compress):
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(("length", "size"), [(21, 40), (23, 22), (2**64 - 1, 22), (22, 25)])
+def test_a_chunk_whose_message_does_not_fit_is_damaged(length, size):
+    data = struct.pack("<BQ", Opcode.MESSAGE, length) + bytes(size)
+    body = struct.pack("<QQQIIQ", 0, 0, len(data), 0, 0, len(data)) + data
+    file = io.BytesIO(layout.MAGIC + struct.pack("<BQ", Opcode.CHUNK, len(body)) + body)
+    assert layout.unpack(file, next(layout.places(file))) is None
