@@ -1,12 +1,12 @@
 """A message type's fields as flat columns. They follow from the type, so none can be forgotten."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
 from operator import attrgetter, itemgetter
 from typing import Any, Literal, NamedTuple
 
 import msgspec
 from msgspec import inspect
+from msgspec.structs import replace
 
 from calibration.uncertainty.budget import Quantity
 
@@ -37,8 +37,7 @@ _FORMS: dict[type, Form] = {
 _NESTED = inspect.StructType | inspect.DataclassType
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(msgspec.Struct, frozen=True):
     name: str
     form: Form
     optional: bool = False
@@ -123,6 +122,8 @@ def _within(get: Getter, key: str | int) -> Getter:
 
 
 def _text(value: object) -> str | None:
+    if value == ():  # as most records' flags are
+        return ""
     if isinstance(value, tuple) and all(isinstance(item, str | int) for item in value):
         return "; ".join(map(str, value))
     return None if value is None else msgspec.json.encode(value).decode()

@@ -55,6 +55,18 @@ def rows_of(message: Message) -> Iterator[Rows]:
                 yield Rows(f"{message.kind}_{name}", layout.columns, [*keys, *values])
 
 
+def is_one_row(message: Message) -> bool:
+    """Whether every message of its type gives one row, and nothing else."""
+    return not isinstance(message, Waveform) and not _layouts(type(message))[1]
+
+
+def row_of_each(messages: Sequence[Message]) -> Rows:
+    """Of one type that `is_one_row`."""
+    own, _ = _layouts(type(messages[0]))
+    cells = [list(map(get, messages)) for _, get in own.readings]
+    return Rows(messages[0].kind, own.columns, cells)
+
+
 @cache
 def _layouts(message_type: type[Message]) -> tuple[_Layout, dict[str, _Layout]]:
     suffixes = getattr(message_type, "UNIT_SUFFIXES", {})

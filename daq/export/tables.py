@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from daq.export.columns import Column
-from daq.export.rows import rows_of
+from daq.export.rows import Rows, is_one_row, row_of_each, rows_of
 from drivers.records import Message
 
 BATCH_CELLS = 250_000
@@ -46,30 +46,59 @@ class Format(Protocol):
 
 def write_tables(messages: Iterable[Message], target: Format) -> list[Table]:
     """All the tables found. One that the format does not take has no files."""
-    tables: dict[tuple[str, str, str, tuple[Column, ...]], Table] = {}
-    pending: dict[Table, Batch] = {}
+    sorter = _Sorter(target)
+    # Most messages are one row. These wait as they are, and are then read a column at a time.
+    waiting: dict[tuple[str, str, type], tuple[Table, list[Message]]] = {}
     for message in messages:
-        for kind, columns, cells in rows_of(message):
-            if not len(cells[0]):
-                continue
-            key = message.station, message.source, kind, columns
-            if (table := tables.get(key)) is None:
-                name = _free_name("_".join(key[:3]), tables.values())
-                table = tables[key] = Table(name, *key, first_ns=cells[0][0])
-                if target.takes(table):
-                    pending[table] = [[] for _ in columns]
-            table.rows += len(cells[0])
-            if batch := pending.get(table):
-                for kept, more in zip(batch, cells, strict=True):
-                    kept += more
-                if len(batch[0]) * len(batch) >= BATCH_CELLS:
-                    target.write(table, batch)
-                    pending[table] = [[] for _ in columns]
-    for table, batch in pending.items():
-        if batch[0]:
-            target.write(table, batch)
-    target.finish()
-    return sorted(tables.values(), key=lambda table: table.name)
+        key = message.station, message.source, type(message)
+        if key not in waiting and is_one_row(message):
+            waiting[key] = sorter.table_for(message, row_of_each([message])), []
+        if found := waiting.get(key):
+            table, alike = found
+            alike.append(message)
+            if len(alike) * len(table.columns) >= BATCH_CELLS:
+                sorter.add(table, row_of_each(alike))
+                alike.clear()
+        else:
+            for rows in rows_of(message):
+                if len(rows.cells[0]):
+                    sorter.add(sorter.table_for(message, rows), rows)
+    for table, alike in waiting.values():
+        if alike:
+            sorter.add(table, row_of_each(alike))
+    return sorter.finish()
+
+
+class _Sorter:
+    def __init__(self, target: Format) -> None:
+        self._target = target
+        self._tables: dict[tuple[str, str, str, tuple[Column, ...]], Table] = {}
+        self._pending: dict[Table, Batch] = {}
+
+    def table_for(self, message: Message, rows: Rows) -> Table:
+        key = message.station, message.source, rows.table, rows.columns
+        if (table := self._tables.get(key)) is None:
+            name = _free_name("_".join(key[:3]), self._tables.values())
+            table = self._tables[key] = Table(name, *key, first_ns=rows.cells[0][0])
+            if self._target.takes(table):
+                self._pending[table] = [[] for _ in rows.columns]
+        return table
+
+    def add(self, table: Table, rows: Rows) -> None:
+        table.rows += len(rows.cells[0])
+        if batch := self._pending.get(table):
+            for kept, more in zip(batch, rows.cells, strict=True):
+                kept += more
+            if len(batch[0]) * len(batch) >= BATCH_CELLS:
+                self._target.write(table, batch)
+                self._pending[table] = [[] for _ in batch]
+
+    def finish(self) -> list[Table]:
+        for table, batch in self._pending.items():
+            if batch[0]:
+                self._target.write(table, batch)
+        self._target.finish()
+        return sorted(self._tables.values(), key=lambda table: table.name)
 
 
 def _free_name(wanted: str, tables: Iterable[Table]) -> str:
