@@ -8,7 +8,7 @@ and what one does not account for is looked for in those before it.
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from daq.config.station import PROCESS, result_types
@@ -73,14 +73,14 @@ class StoredResults:
     def unmatched(self) -> list[Stored]:
         return [stored for versions in self._open.values() for stored in versions.values()]
 
-    def compare(self, take: Take, cut_off: frozenset[str] = frozenset()) -> None:
+    def compare(self, take: Take, records: Iterable[Record], cut_off: frozenset[str]) -> None:
         """`cut_off` has the boots whose recording was not closed."""
         lacked = self._read(take)
         if not self._open:
             return
         times: defaultdict[str, _Times] = defaultdict(_Times)
         cuts_ns: dict[str, int] = {}  # the time of the last record of each boot that was cut off
-        for message in play(Processor(take.station), take.records(Health())):
+        for message in play(Processor(take.station), records):
             if isinstance(message, Result):
                 self._match(message)
             elif not isinstance(message, Status):

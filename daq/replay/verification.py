@@ -10,7 +10,7 @@ from daq.recording.integrity import Integrity, check_folder
 from daq.recording.marks import lost_marks
 from daq.recording.reader import find_recordings, no_recording, recording_folders
 from daq.recording.takes import Take, takes
-from daq.replay.derivation import derive
+from daq.replay.derivation import Derivation, deriving
 from daq.replay.stored_results import Stored, StoredResults
 from drivers.source import Health
 
@@ -57,14 +57,18 @@ def _derive(take: Take, results: StoredResults, found: Verification) -> None:
     if any(each.notes for each in checked.values()):
         _note(take, "part of its data is gone, so its results were not checked", found)
         return
-    derivation = derive(take)
-    found.records += derivation.records
-    for fault in derivation.faults:
-        _fail(take, fault, found)
+    derivation = Derivation()
+    records = deriving(take, derivation)  # one reading serves both checks
     if take.absent:
         _note(take, "its results were not checked, for want of the other PC's part", found)
     else:
-        results.compare(take, frozenset(boot for boot, each in checked.items() if each.cut_off))
+        cut_off = frozenset(boot for boot, each in checked.items() if each.cut_off)
+        results.compare(take, records, cut_off)
+    for _ in records:  # those that no result needed
+        pass
+    found.records += derivation.records
+    for fault in derivation.faults:
+        _fail(take, fault, found)
 
 
 def _judge(unmatched: list[Stored], found: Verification) -> None:
