@@ -170,7 +170,7 @@ class Status(Record, frozen=True, kw_only=True, tag="status"):
 
 def encode_utc(value: object) -> str:
     if isinstance(value, Utc):
-        return str(value)
+        return Utc.__str__(value)  # str() is slower
     raise TypeError(f"{type(value).__name__} cannot be encoded")
 
 

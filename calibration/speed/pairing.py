@@ -41,20 +41,22 @@ class Place(NamedTuple):
 
 class Odometer:
     def __init__(self) -> None:
-        self._last: Place | None = None
-        self._speed_mps = 0.0
+        self._stretch: int | None = None
+        self._utc_ns, self._distance_m, self._speed_mps = 0, 0.0, 0.0  # at the last reading
 
     def add(self, utc_ns: int, speed_mps: float) -> None:
-        self._speed_mps = (self._speed_mps + abs(speed_mps)) / 2
-        place = self.at(utc_ns)
-        self._last = place if place.stretch is not None else Place(utc_ns, stretch=utc_ns)
-        self._speed_mps = abs(speed_mps)
+        age_s, speed_mps = (utc_ns - self._utc_ns) / NS, abs(speed_mps)
+        if self._stretch is not None and 0 <= age_s <= _READING_AGE_S:
+            self._distance_m += (self._speed_mps + speed_mps) / 2 * age_s
+        else:
+            self._stretch, self._distance_m = utc_ns, 0.0
+        self._utc_ns, self._speed_mps = utc_ns, speed_mps
 
     def at(self, utc_ns: int) -> Place:
-        last = self._last
-        if last is None or not 0 <= (age_s := (utc_ns - last.utc_ns) / NS) <= _READING_AGE_S:
+        age_s = (utc_ns - self._utc_ns) / NS
+        if self._stretch is None or not 0 <= age_s <= _READING_AGE_S:
             return Place(utc_ns)
-        return Place(utc_ns, last.stretch, last.distance_m + self._speed_mps * age_s)
+        return Place(utc_ns, self._stretch, self._distance_m + self._speed_mps * age_s)
 
 
 @dataclass

@@ -51,17 +51,21 @@ class Bench:
         return mark.utc_ns > self._fed_ns
 
     def run(self) -> Iterator[Result]:
-        try:
-            for result in self._results():
-                yield msgspec.structs.replace(result, station=self._station, source=self.name)
-        except Exception as error:
-            if self._failures is None:
-                raise
-            cause = str(error) if isinstance(error, InputError) else repr(error)
-            self._failures.count("instrument_failures")
-            self._failures.warn(self.name, f"{self.name} failed, and started afresh: {cause}")
-            failed, self._instrument = self._instrument, self._new_instrument()
-            self._hand_on_job(failed)
+        while True:
+            try:
+                for result in self._results():
+                    yield msgspec.structs.replace(result, station=self._station, source=self.name)
+                return
+            except Exception as error:
+                if self._failures is None:
+                    raise
+                cause = str(error) if isinstance(error, InputError) else repr(error)
+                self._failures.count("instrument_failures")
+                self._failures.warn(self.name, f"{self.name} failed, and started afresh: {cause}")
+                failed, self._instrument = self._instrument, self._new_instrument()
+                self._hand_on_job(failed)
+            if not self.merge.has_due:
+                return
 
     def finish(self, keep_job: bool = False) -> list[Result]:
         """Ends the instrument, and makes a new one. That knows no mark, unless `keep_job`."""

@@ -1,8 +1,8 @@
 """Feeds each instrument its sources' records. It does no I/O and reads no clock."""
 
 import math
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
 
 from daq.config.station import Station, is_acquirer
 from daq.jobs.logbook import Logbook
@@ -12,11 +12,12 @@ from daq.processor.room import Holder
 from daq.resend import Resend, Resent
 from daq.results import Result
 from drivers.marks import OperatorMark
-from drivers.records import Account, Record, Status
+from drivers.records import Account, Record, SpeedReading, Status
 from drivers.source import Health
 
 _APART_S = 30.0
 _MOST_PCS = 16
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 4, 500  # speeds in a row
 
 
 class Processor:
@@ -77,6 +78,42 @@ class Processor:
         yield from self._advance(message.source)
         while inbox.superseded and self._may_turn(inbox.boot, all_must=self._live):
             yield from self._turn(inbox.boot)
+
+    def feed_speeds(self, speeds: Sequence[SpeedReading]) -> Iterator[Result]:
+        """The results of `feed` for each of these, in the same order, and sooner where it can."""
+        streams: defaultdict[tuple[str, type], list[SpeedReading]] = defaultdict(list)
+        if len(speeds) >= _FEWEST_AT_ONCE and not self._live:
+            for speed in speeds:
+                streams[speed.source, type(speed)].append(speed)
+        rows = [row for row in streams.values() if self._benches_for(row[0])]
+        if not (streams and self._are_routine(rows)):
+            for speed in speeds:
+                yield from self.feed(speed)
+            return
+        for row in rows:
+            self._inboxes[row[0].source].pass_on(row)
+            for bench in self._benches_for(row[0]):
+                bench.merge.add_all(row)
+        for row in rows:
+            for bench in self._benches_for(row[0]):
+                yield from bench.run()
+
+    def _are_routine(self, rows: list[list[SpeedReading]]) -> bool:
+        """None is out of order, and results can come of only one instrument, so in one order."""
+        sources, count = {row[0].source for row in rows}, sum(map(len, rows))
+        return (
+            len(sources) == len(rows)
+            and all(self._inboxes[row[0].source].expects(row) for row in rows)
+            and all(
+                bench.merge.expects(row, beside=count - len(row))
+                for row in rows
+                for bench in self._benches_for(row[0])
+            )
+            and len([b for b in self._benches if b.merge.waits_only_for(sources)]) <= 1
+        )
+
+    def _benches_for(self, record: Record) -> list[Bench]:
+        return [b for b in self._benches if record.kind in b.inputs.get(record.source, ())]
 
     def finish(self) -> list[Result]:
         return [result for bench in self._benches for result in bench.finish()]
@@ -239,10 +276,21 @@ class Processor:
 
 
 def play(processor: Processor, records: Iterable[Record]) -> Iterator[Record | Result]:
-    """The one replay loop: each record, followed by the results that it completes."""
+    """The one replay loop: each record, followed by the results that it completes.
+
+    Speeds in a row are processed together, so their results follow the last of them.
+    """
+    speeds: list[SpeedReading] = []
     for record in records:
+        if speeds and (len(speeds) == _MOST_AT_ONCE or not isinstance(record, SpeedReading)):
+            yield from processor.feed_speeds(speeds)
+            speeds = []
         yield record
-        yield from processor.feed(record)
+        if isinstance(record, SpeedReading):
+            speeds.append(record)
+        else:
+            yield from processor.feed(record)
+    yield from processor.feed_speeds(speeds)
     yield from processor.finish()
 
 

@@ -31,7 +31,7 @@ Invariants:
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import dropwhile, takewhile
 from typing import Any
@@ -209,6 +209,20 @@ class Inbox:
                     lost, self._lost_edges = record.lost_before + self._lost_edges, 0
                     record = msgspec.structs.replace(record, lost_before=lost)
                 yield record
+
+    def expects(self, records: Sequence[Record]) -> bool:
+        """Whether these of one kind are simply the next of their stream, and nothing else waits."""
+        run = self._runs.get(records[0].boot)
+        stream = run.streams.get(records[0].kind) if run else None
+        if not (run and stream) or self.superseded or run.promises or self.size_bytes:
+            return False
+        numbers = list(range(stream.next, stream.next + len(records)))
+        return [r.seq for r in records] == numbers and len({r.boot for r in records}) == 1
+
+    def pass_on(self, records: Sequence[Record]) -> None:
+        """In place of `take` and `pull`, for speeds that it expects."""
+        self._streams()[records[0].kind].next += len(records)
+        self._begun = True
 
     def unused(self, kind: str, instrument: str, number: int) -> None:
         """For the ledger: an instrument could not use records that were passed on."""

@@ -6,10 +6,10 @@ Between the records come ticks on a fixed grid, so that even a time-out is a mat
 
 import heapq
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from daq.processor.room import RECORD_BYTES
-from drivers.records import Edge, Record
+from drivers.records import Edge, Record, SpeedReading
 from drivers.utc import NS
 
 TICK_NS = NS // 10
@@ -20,6 +20,7 @@ MAX_WAITING_BYTES = 256 * 2**20
 _EDGE_DISORDER_NS = 3 * NS // 2  # a receiver reports an epoch's edges line by line
 _FEW = 16  # so many records may wait, however large they are
 _STREAM_OF = {"fix": "speed"}  # a meter sends one or the other
+_OUT_OF_TURN = frozenset({"time_unresolved", "late"})
 
 
 class Merge:
@@ -47,6 +48,11 @@ class Merge:
     @property
     def ended(self) -> bool:
         return min(self._reached.values()) == math.inf
+
+    @property
+    def has_due(self) -> bool:
+        """Whether a record waits that every source has got beyond."""
+        return bool(self._waiting) and self._waiting[0][0] < min(self._reached.values())
 
     @property
     def crowded(self) -> bool:
@@ -88,6 +94,31 @@ class Merge:
             self._reach(stream, utc_ns - _EDGE_DISORDER_NS * isinstance(record, Edge))
         return dropped
 
+    def expects(self, speeds: Sequence[SpeedReading], beside: int) -> bool:
+        """Whether `add` would simply keep each of these, of one source, `beside` so many others."""
+        times_ns = [speed.utc_ns for speed in speeds]
+        return (
+            times_ns[0] >= max(self._reached[speeds[0].source, "speed"], self._released_ns)
+            and times_ns == sorted(times_ns)
+            and _OUT_OF_TURN.isdisjoint(flag for speed in speeds for flag in speed.flags)
+            and self.size_bytes + (len(speeds) + beside) * RECORD_BYTES <= self.room_bytes
+        )
+
+    def waits_only_for(self, sources: Collection[str]) -> bool:
+        """Whether more speeds from these sources can release anything."""
+        until_ns = min(self._reached.values())
+        last = [stream for stream, reached_ns in self._reached.items() if reached_ns == until_ns]
+        return all(source in sources and kind == "speed" for source, kind in last)
+
+    def add_all(self, speeds: Sequence[SpeedReading]) -> None:
+        """In place of `add`, for speeds that it expects."""
+        source, kind = speeds[0].source, speeds[0].kind
+        for arrival, speed in enumerate(speeds, self._arrivals + 1):
+            heapq.heappush(self._waiting, (speed.utc_ns, source, kind, arrival, speed))
+        self._arrivals += len(speeds)
+        self.size_bytes += RECORD_BYTES * len(speeds)
+        self._reach((source, "speed"), speeds[-1].utc_ns)
+
     def promise(self, source: str, until_ns: float) -> None:
         """The source has nothing earlier to come. Infinity says that it has ended."""
         for stream in self._reached:
@@ -113,10 +144,11 @@ class Merge:
         while waiting and (
             waiting[0][0] < until_ns or (self.size_bytes > self.room_bytes and len(waiting) > _FEW)
         ):
-            record = heapq.heappop(waiting)[-1]
+            utc_ns, _, _, _, record = heapq.heappop(waiting)
             self.size_bytes -= RECORD_BYTES + record.samples_bytes
-            yield from self._ticks(record.utc_ns)
-            self._record_ns = self._released_ns = record.utc_ns
+            if utc_ns // TICK_NS > self._released_ns // TICK_NS:
+                yield from self._ticks(utc_ns)
+            self._record_ns = self._released_ns = utc_ns
             yield record
         yield from self._ticks(min(until_ns, self.horizon_ns))
 

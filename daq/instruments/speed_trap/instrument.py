@@ -1,7 +1,7 @@
 """The speed trap: pairs gate edges, and waits for the meter to get beyond the second gate."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
@@ -39,7 +39,7 @@ class SpeedTrap:
         self._gatherer = Gatherer(settings)
         self._flags = None if settings.flag_delay_s is None else Flags(settings.flag_delay_s)
 
-    def feed(self, record: Record) -> Iterator[Result]:
+    def feed(self, record: Record) -> Iterable[Result]:
         if isinstance(record, SpeedReading):
             self._log.add(record)
             if record.usable and record.speed_mps is not None:
@@ -51,7 +51,7 @@ class SpeedTrap:
             for gate, (source, line) in enumerate(self._inputs):
                 if record.source == source and line in (None, record.line):
                     self._edge(gate, record)
-        return self._ready(record.utc_ns)
+        return self._ready(record.utc_ns) if self._pairings else ()
 
     def tick(self, utc_ns: int) -> Iterator[Result]:
         self._pairings += self._gates.advance(self._odometer.at(utc_ns))

@@ -18,6 +18,7 @@ from drivers.utc import NS
 
 _KEPT_READINGS = 60_000  # the longest pass, at 100 Hz
 _NOISE_READINGS, _NOISE_NS = 3000, 120 * NS  # the noise is learnt from whichever is less
+_SPARE_READINGS = 500  # so that the arrays are not moved at every tick
 _NEAR_S = 10.0  # before a pass: from here on, the noise counts as that of the pass
 _LEAD_NS = 9 * NS // 2  # before a pass: the longest gap, and the furthest that flags can move it
 
@@ -75,9 +76,12 @@ class MeterLog:
 
     def rest(self, utc_ns: int) -> None:
         """No pass has begun before this time."""
-        while self._readings and self._readings[0].utc_ns <= utc_ns - _LEAD_NS:
-            self._readings.popleft()
-        self._keep(max(_NOISE_READINGS, len(self._readings)))
+        readings, stale_ns = self._readings, utc_ns - _LEAD_NS
+        while readings and readings[0].utc_ns <= stale_ns:
+            readings.popleft()
+        needed = max(_NOISE_READINGS, len(self._readings))
+        if len(self._times_ns) > needed + _SPARE_READINGS:
+            self._keep(needed)
 
     def around(self, start_ns: int) -> MeterHistory:
         """All since just before the pass, and as much more as the noise is learnt from."""
