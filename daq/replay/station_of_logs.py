@@ -150,7 +150,8 @@ def _try_together(logs: Logs, speeds: SpeedLog, passes: SpeedLog) -> list[str]:
         return int((near & alike).sum())
 
     ahead_s = max([0, *sorted(_ZONES_S, key=abs), GPS_LESS_UTC_S, -GPS_LESS_UTC_S], key=agreeing)
-    if agreeing(ahead_s) > 2 * agreeing(0):
+    # Every other interval lies between two passes. In a long log, a few agree by chance.
+    if agreeing(ahead_s) > 2 * agreeing(0) and agreeing(ahead_s) >= len(passes[0]) / 4:
         way = "ahead of" if ahead_s > 0 else "behind"
         if abs(ahead_s) == GPS_LESS_UTC_S:
             cause = f"The timer seems to be {abs(ahead_s)} s {way} the log: one keeps GPS time."

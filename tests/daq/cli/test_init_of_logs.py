@@ -93,6 +93,15 @@ def test_what_does_not_fit_is_named(tmp_path):
     assert len(load_station(tmp_path / "b.toml").instruments) == 1
 
 
+def test_a_wrong_distance_is_not_blamed_on_a_zone_in_which_one_pass_agrees(tmp_path):
+    noon_s = START_NS // 10**9
+    rows = (f"{noon_s + t},{72 if t < 900 or t > 960 else 36}\n" for t in range(1800))
+    (tmp_path / "meter").write_text(f"time,speed_kmh\n{''.join(rows)}")
+    rows = (f"{noon_s + t}.000,A\n{noon_s + t + 2}.000,B\n" for t in range(30, 800, 100))
+    (tmp_path / "gates.csv").write_text(f"time,gate\n{''.join(rows)}")
+    assert "Check the distance" in run(*INIT).err
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
