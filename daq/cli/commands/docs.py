@@ -2,7 +2,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.markdown import Markdown
 
 from daq.cli.options import ForceFlag
 from daq.cli.shipped import shipped, write_out
@@ -33,7 +32,5 @@ def command(
         name = Path(page.partition("#")[0]).stem.lower()  # so a link can be given as it stands
         if name not in pages:
             raise InputError("docs", f"there is no page {page!r}", suggest(name, pages))
-        if out.is_terminal:
-            out.print(Markdown(pages[name], hyperlinks=False), soft_wrap=False)
-        else:
-            typer.echo(pages[name].encode(), nl=False)
+        # As it is written: rich's Markdown cuts long keys short in a narrow table.
+        typer.echo(pages[name].encode(), nl=False)
