@@ -1,10 +1,13 @@
 """Topics, in MQTT and in recordings alike."""
 
+from functools import lru_cache
+
 from drivers.records import Message
 
 ROOT = "trackdaq"
 
 
+@lru_cache(maxsize=1024)
 def topic(station: str, source: str, kind: str) -> str:
     return f"{ROOT}/{station}/{source}/{kind}"
 

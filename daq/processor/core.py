@@ -282,14 +282,18 @@ def play(processor: Processor, records: Iterable[Record]) -> Iterator[Record | R
     """
     speeds: list[SpeedReading] = []
     for record in records:
-        if speeds and (len(speeds) == _MOST_AT_ONCE or not isinstance(record, SpeedReading)):
+        if isinstance(record, SpeedReading):
+            yield record
+            speeds.append(record)
+            if len(speeds) == _MOST_AT_ONCE:
+                yield from processor.feed_speeds(speeds)
+                speeds = []
+            continue
+        if speeds:
             yield from processor.feed_speeds(speeds)
             speeds = []
         yield record
-        if isinstance(record, SpeedReading):
-            speeds.append(record)
-        else:
-            yield from processor.feed(record)
+        yield from processor.feed(record)
     yield from processor.feed_speeds(speeds)
     yield from processor.finish()
 

@@ -1,6 +1,6 @@
 """One source within a station: its chunks recorded and decoded, and its records numbered."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -25,8 +25,8 @@ class Feed:
         self.source, self.reporter, self.health = source, reporter, reporter.health
         self._outlet = outlet
         self._decoder = source.decoder(self.health)
-        self._sent: Counter[str] = Counter()
-        self._readings: Counter[str] = Counter()
+        self._sent: defaultdict[str, int] = defaultdict(int)
+        self._readings: defaultdict[str, int] = defaultdict(int)
         self.complete_until_ns: int | None = None
         self.promised_ns = 0  # the furthest that a status has gone
 
@@ -41,11 +41,12 @@ class Feed:
 
     def send(self, record: Record) -> None:
         by, kind = self.reporter, record.kind
-        self._sent[kind] += 1
+        seq = self._sent[kind]
+        self._sent[kind] = seq + 1
         self._readings[kind] += record.readings
         self._outlet.record(
             msgspec.structs.replace(
-                record, station=by.station, source=by.source, boot=by.boot, seq=self._sent[kind] - 1
+                record, station=by.station, source=by.source, boot=by.boot, seq=seq
             )
         )
 

@@ -66,7 +66,8 @@ class Player:
             return
         if "time_unresolved" not in record.flags:
             feed.complete_until_ns = record.utc_ns - _DISORDER_NS
-        feed.enter("running")
+        if feed.reporter.state != "running":
+            feed.enter("running")
         heapq.heappush(self._next, (record.utc_ns, index, record))
 
 

@@ -5,7 +5,14 @@ import sys
 import time
 from pathlib import Path
 
-BESIDE_PEERS = ["latency", "result_latency", "gnss_decoding", "can_logs", "full_station"]
+BESIDE_PEERS = [
+    "long_log",
+    "latency",
+    "result_latency",
+    "gnss_decoding",
+    "can_logs",
+    "full_station",
+]
 ARGUMENTS = {"full_station": ["1800", "60 2", "60 4", "60 10", "60 20", "60 40"]}  # a run each
 
 

@@ -94,7 +94,7 @@ def fixes(folder, broker, seconds):
         if epoch >= 300:
             delays[name].setdefault(epoch, 1e3 * (at_s - written[name, epoch]))
     ours, peer = (np.percentile(list(each.values()), [50, 99]) for each in delays.values())
-    for index, (what, target) in enumerate([("median", 1.5), ("99th percentile", 3)]):
+    for index, (what, target) in enumerate([("median", 1.2), ("99th percentile", 3)]):
         ratio = ours[index] / peer[index]
         print(
             f"serial write to subscriber, {what}: {ours[index]:.2f} ms, "

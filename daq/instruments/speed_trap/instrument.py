@@ -53,11 +53,11 @@ class SpeedTrap:
                     self._edge(gate, record)
         return self._ready(record.utc_ns) if self._pairings else ()
 
-    def tick(self, utc_ns: int) -> Iterator[Result]:
+    def tick(self, utc_ns: int) -> Iterable[Result]:
         self._pairings += self._gates.advance(self._odometer.at(utc_ns))
         if self._gates.idle and not self._pairings:
             self._log.rest(utc_ns)
-        return self._ready(utc_ns)
+        return self._ready(utc_ns) if self._pairings else ()
 
     def finish(self) -> Iterator[Result]:
         for pairing in (*self._pairings, *self._gates.finish()):
