@@ -25,8 +25,8 @@ def report(title, study):
         errors = study.errors(name)
         within = f", {np.mean(np.abs(errors) <= limit):.2%} within {limit:.1%}" if limit else ""
         print(
-            f"  {name:5} delta 0.95 {delta_95(errors):.2%}, worst {np.abs(errors).max():.2%}, "
-            f"covered {study.coverage(name):.1%}{within}",
+            f"  {name:5} delta 0.95 {delta_95(errors):.2%}, worst {np.abs(errors).max():.2%}"
+            f"{within}",
             flush=True,
         )
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.coverage_cases import SHARED_DATA, Row
-from tests.calibration.inertial.drives import racebox, rav4, windows
+from tests.calibration.inertial.drives import racebox, rav4, runs_in_turn, windows
 from tests.calibration.inertial.trials import AFTER_S, trial
 
 TITLE = "Integrated velocity"
@@ -54,6 +54,7 @@ def rows(effort):
     yield from _at_each_time("RAV4, no gyro", windows(rav4(SHARED_DATA), False, stride))
     yield from _at_each_time("RaceBox, gyro", windows(racebox(SHARED_DATA), True, 2 * stride))
     yield from _at_each_time("CANmod.gps, gyro", _canedge(max(round(4 * effort), 1)))
+    yield from _at_each_time("RAV4, gyro, run after run", runs_in_turn(rav4(SHARED_DATA), stride))
 
 
 def _at_each_time(case, found):

@@ -8,7 +8,7 @@ from calibration.inertial.conditions import Conditions
 from calibration.inertial.starts import from_reference
 from calibration.inertial.steps import Reference
 from calibration.uncertainty.budget import combine
-from tests.calibration.inertial.trials import AFTER_S, steps_of
+from tests.calibration.inertial.trials import AFTER_S, readings_of, steps_of
 
 TILT_WINDOW_S = 5.0
 G = 9.80665
@@ -74,4 +74,19 @@ def windows(drive, gyro, stride):
                 error = run.speed_mps - step.reference.speed_mps
                 expanded = combine(error, "m/s", run.terms(step.reference)).quantity.U
                 found[ends.index(index)].append((error, expanded))
+    return [np.array(pairs).T for pairs in found]
+
+
+def runs_in_turn(drive, stride):
+    """As `windows`, but each run hands its gyro's bias to the next. The drive is repeated from
+    other beginnings, so that runs start at every `stride` steps."""
+    steps, conditions = drive.steps(gyro=True), Conditions(gyro="full")
+    found = [[] for _ in AFTER_S]
+    for first in range(0, 200, stride):
+        readings = readings_of(steps[first:], conditions, start_in_motion=True, max_duration_s=10.1)
+        for reading in readings:
+            for pairs, after_s in zip(found, AFTER_S, strict=True):
+                if reading.reference and abs(reading.elapsed_s - after_s) < 0.025:
+                    error = reading.speed_mps - reading.reference.speed_mps
+                    pairs.append((error, combine(error, "m/s", reading.error_terms).quantity.U))
     return [np.array(pairs).T for pairs in found]
