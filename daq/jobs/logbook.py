@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import msgspec
 
 from daq.results import Result
-from drivers.marks import OperatorMark, Plan
+from drivers.marks import CARRIED, OperatorMark, Plan
 
 EXCLUDED = "excluded"  # the flag of a result that the operator has excluded
 SAME_NS = 5_000_000  # other settings, or another version, may move a result's time a little
@@ -53,11 +53,12 @@ class Job:
 
 class Logbook:
     """It cannot be changed. The order in which the marks are given does not matter, except that
-    a mark replaces an earlier copy of itself."""
+    a mark replaces an earlier copy of itself, and any carried one."""
 
     def __init__(self, marks: Iterable[OperatorMark] = ()) -> None:
         said = (mark for mark in marks if mark.action not in ("resume", "recall"))
-        latest = {mark.identity: mark for mark in said}
+        carried_first = sorted(said, key=lambda mark: CARRIED not in mark.flags)
+        latest = {mark.identity: mark for mark in carried_first}
         self.marks = [latest[key] for key in sorted(latest)]
 
     def plus(self, mark: OperatorMark) -> "Logbook":
