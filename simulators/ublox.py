@@ -132,7 +132,8 @@ class Ublox:
             period_ms = self._period_ms
             answer = self._answer(identity, payload, last_mark)
             if answer and self.sends_ubx:
-                yield Answer(answer, self.model.rate_answer_s * (period_ms != self._period_ms))
+                has_new_rate = period_ms != self._period_ms
+                yield Answer(answer, self.model.rate_answer_s if has_new_rate else 0.0)
 
     def _answer(self, identity: bytes, payload: bytes, last_mark: bytes) -> bytes:
         if identity == _VERSION:

@@ -42,10 +42,8 @@ def fit_six_position(
     more than its noise.
     """
     if missing := [position for position in POSITIONS if len(samples.get(position, ())) == 0]:
-        raise DataError(
-            f"the position{'s' * (len(missing) > 1)} {', '.join(map(in_words, missing))} "
-            f"{'are' if len(missing) > 1 else 'is'} missing"
-        )
+        form = "the positions {} are missing" if len(missing) > 1 else "the position {} is missing"
+        raise DataError(form.format(", ".join(map(in_words, missing))))
     groups = [samples[position] for position in POSITIONS]
     means = np.array([group.mean(axis=0) for group in groups])
     matrix, bias = (means[::2] - means[1::2]).T / (2 * gravity_mps2), means.mean(axis=0)

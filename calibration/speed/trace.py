@@ -39,7 +39,7 @@ class Trace:
         bend = (1 - x) * (self._slopes[left] * span - rise)
         bend += x * (rise - self._slopes[left + 1] * span)
         speeds = self.speeds_mps[left] + x * rise + x * (1 - x) * bend
-        nearest_s = np.abs(self.times_s[left + (x > 0.5)] - times_s)
+        nearest_s = np.abs(self.times_s[np.where(x > 0.5, left + 1, left)] - times_s)
         known = (nearest_s < _SAME_INSTANT_S) | (self._bridged[left] & (x > 0) & (x < 1))
         return np.where(known, speeds, np.nan)
 

@@ -73,7 +73,7 @@ def evaluate(model: Model, weights: Mapping[str, float] | None = None) -> Evalua
     terms = []
     for item, slope in zip(model.inputs, model.expression.sensitivities(values), strict=True):
         u = item.u * (1.0 if weights is None else weights.get(item.name, 0.0))
-        slope = float(slope) + (item.name in model.corrections)
+        slope = float(slope) + 1 if item.name in model.corrections else float(slope)
         if not u and not math.isfinite(slope):
             slope = 0.0
         if not abs(slope * u) < 1e100:

@@ -104,7 +104,8 @@ def _fit(numbers: Floats, design: Floats, excess_m: Floats) -> Agreement:
     stretches that meet there with opposite signs.
     """
     apart, freedom = np.abs(numbers[:, None] - numbers), len(numbers) - 2
-    of_speed, of_position = _NEIGHBOURS_ALIKE**apart, (apart == 0) - 0.5 * (apart == 1)
+    of_speed = _NEIGHBOURS_ALIKE**apart
+    of_position = np.select([apart == 0, apart == 1], [1.0, -0.5])
     fits, variances, logs = [], [], []
     for share in _POSITION_SHARES:
         root = np.linalg.cholesky((1 - share) * of_speed + share * of_position)

@@ -176,8 +176,10 @@ class Lane:
                 spans.within(time_s, time_s)
                 for time_s in (ahead.time_at(loop.position_m), behind.time_at(loop.position_m))
             )
-            together += bool(first and first == second)
-            apart += bool(first and second and first != second)
+            if first and first == second:
+                together += 1
+            elif first and second:
+                apart += 1
         return apart <= together
 
     def _loops_that_saw(self, tracks: Sequence[Track]) -> int:
@@ -186,10 +188,11 @@ class Lane:
         overhang_s = self._site.max_spacing_m * abs(tracks[0].pace)
         for loop, spans in zip(self._site.loops, self._occupied, strict=True):
             first, last = (tracks[k].time_at(loop.position_m) for k in (0, -1))
-            count += any(
+            if any(
                 first - overhang_s < start <= first and last <= end < last + overhang_s
                 for start, end in spans.within(first, last)
-            )
+            ):
+                count += 1
         return count
 
     def _vehicle(self, tracks: Sequence[Track]) -> Vehicle:

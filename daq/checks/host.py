@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from daq.checks.finding import Finding, Verdict
+from daq.checks.finding import Finding
 from daq.config.station import Station
 from daq.recording import folders
 from daq.recording.signing import Signer
@@ -65,17 +65,13 @@ def check_disk(station: Station, bytes_per_s: float) -> Iterator[Finding]:
             free_bytes, max(quota_gb * 1e9 - sum(folders.segment_sizes(folder).values()), 0)
         )
     hours = free_bytes / max(bytes_per_s, 1) / 3600  # before compression, so it lasts longer
-    found = (
-        f"{free_bytes / 1e9:.1f} GB free for {folder}"
-        + f", at least {hours:,.0f} hours" * bool(bytes_per_s)
-    )
-    verdict: Verdict = (
-        "failed"
-        if hours < _LEAST_HOURS or free_bytes < _LEAST_BYTES
-        else "warning"
-        if hours < _GOOD_HOURS
-        else "ok"
-    )
-    yield Finding(
-        "disk", verdict, found, "Move old recordings away, or raise the quota." * (verdict != "ok")
-    )
+    found = f"{free_bytes / 1e9:.1f} GB free for {folder}"
+    if bytes_per_s:
+        found += f", at least {hours:,.0f} hours"
+    remedy = "Move old recordings away, or raise the quota."
+    if hours < _LEAST_HOURS or free_bytes < _LEAST_BYTES:
+        yield Finding("disk", "failed", found, remedy)
+    elif hours < _GOOD_HOURS:
+        yield Finding("disk", "warning", found, remedy)
+    else:
+        yield Finding("disk", "ok", found, "")

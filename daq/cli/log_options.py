@@ -6,9 +6,7 @@ def command(path: Path, logs: LogFlags, as_json: JsonFlag = False) -> None:
 """
 
 import datetime
-import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from daq.cli.options import IgnoreChecksums
+from daq.cli.shared_options import sharing
 from daq.replay.log_options import LogOptions, share_out
 from drivers.errors import InputError
 
@@ -50,28 +49,18 @@ class LogFlags:
         return self.for_logs([path])[0]
 
 
-def takes_logs(command: Callable[..., None]) -> Callable[..., None]:
-    """Puts the shared options in place of the command's parameter `logs`."""
+def _flags(ignore_checksums: bool, **lists: list[Any] | None) -> LogFlags:
+    given = {name: values or [] for name, values in lists.items()}
+    given["date"] = [_day(text) for text in given["date"]]
+    return LogFlags(given, ignore_checksums)
 
-    @functools.wraps(command)
-    def with_options(ignore_checksums: bool = False, **arguments: Any) -> None:
-        given = {name: arguments.pop(name, None) or [] for name in _OPTIONS}
-        given["date"] = [_day(text) for text in given["date"]]
-        command(**arguments, logs=LogFlags(given, ignore_checksums))
 
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [each.replace(kind=keyword) for name, each in own.items() if name != "logs"]
-    parameters += [
-        inspect.Parameter(name, keyword, default=None, annotation=annotation)
-        for name, annotation in _OPTIONS.items()
-    ]
-    parameters.append(
-        inspect.Parameter("ignore_checksums", keyword, default=False, annotation=IgnoreChecksums)
-    )
-    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_options
+takes_logs = sharing(
+    "logs",
+    {name: (annotation, None) for name, annotation in _OPTIONS.items()}
+    | {"ignore_checksums": (IgnoreChecksums, False)},
+    _flags,
+)
 
 
 def _day(text: str) -> datetime.date | None:

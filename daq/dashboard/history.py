@@ -38,11 +38,15 @@ class History:
         self._draw = draw
         self._rows.append(row)
         self.count += 1
-        self.invalid += row.reason is not None
+        if row.reason is not None:
+            self.invalid += 1
         self.revision += 1
 
     def amend(self, row: Row) -> None:
-        self.invalid += (row.reason is not None) - (self._rows[-1].reason is not None)
+        if self._rows[-1].reason is not None:
+            self.invalid -= 1
+        if row.reason is not None:
+            self.invalid += 1
         self._rows[-1], self.grows = row, True
         self.revision += 1
 

@@ -25,13 +25,15 @@ class Numbering:
         del gaps[:-_GAPS]  # their records stay counted as missing
         if seq >= seen.stop:
             self.missing += seq - seen.stop
-            gaps += [range(seen.stop, seq)] * (seq > seen.stop)
+            if seq > seen.stop:
+                gaps.append(range(seen.stop, seq))
             return "new"
         for index, gap in enumerate(gaps):
             if seq in gap:
                 gaps[index : index + 1] = filter(
                     None, (range(gap.start, seq), range(seq + 1, gap.stop))
                 )
-                self.missing -= seq > seen.start
+                if seq > seen.start:
+                    self.missing -= 1
                 return "late"
         return "repeated"

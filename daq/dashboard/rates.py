@@ -39,7 +39,7 @@ class Rate:
         """The present rate, or with no `now_s` the mean."""
         last = self._last
         if isinstance(last, Edge):
-            return f"{self._samples:,} edge" + "s" * (self._samples != 1)
+            return "1 edge" if self._samples == 1 else f"{self._samples:,} edges"
         if isinstance(last, Waveform):  # quiet blocks may be held back, so counting would mislead
             return f"{last.kind} {_hertz(last.rate_hz)}"
         start_ns, before = self._start if now_s is None else self._recent[0]

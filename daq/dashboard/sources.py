@@ -100,7 +100,7 @@ class SourceWatch:
             if not (rates or is_acquirer(self.name) or self.name == PROCESS):
                 rates = ["no records yet"]
             if now_s is not None and (last := self._last) and not last.valid:
-                flags = f" ({', '.join(map(words, last.flags))})" * bool(last.flags)
+                flags = f" ({', '.join(map(words, last.flags))})" if last.flags else ""
                 doubts.insert(0, f"its last {last.kind} is invalid{flags}")
             sky = sky_in_words(status.sky if status else None)
             if status and (doubt := sky_doubt(status.sky)):

@@ -77,7 +77,8 @@ class Mf4File:
         group = self._current.get(table)
         if group and batch[0][0] < group.last_ns:
             note = f"time steps back in {table.name}, which has a channel group for each stretch"
-            self.notes += [note] * (note not in self.notes)
+            if note not in self.notes:
+                self.notes.append(note)
             group = None
         if not group or max(map(len, group.codes)) > _MOST_TEXTS:
             group = _Group(len(self._groups), 0, [{} for _ in table.columns])
@@ -91,7 +92,7 @@ class Mf4File:
             self._asammdf.Signal(
                 samples,
                 times_s,
-                name=f"{table.name}.{column.name}" + "_ns" * (column.form == "time"),
+                name=f"{table.name}.{column.name}" + ("_ns" if column.form == "time" else ""),
                 unit="ns" if column.form == "time" else column.unit,
                 invalidation_bits=absent,
             )

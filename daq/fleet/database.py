@@ -97,7 +97,7 @@ class Database:
             remedy = "Write postgresql://user@host:port/name, and put a password in PGPASSFILE."
             raise InputError("--database", "is not the address of a database", remedy)
         self._settings = _DEFAULTS | stated | {"client_encoding": "UTF8"}
-        self.address = f"postgresql://{host}{':' * bool(port)}{port}/{name}"
+        self.address = f"postgresql://{host}{f':{port}' if port else ''}/{name}"
 
     async def open(self) -> None:
         async with self._connected():

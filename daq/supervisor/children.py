@@ -95,7 +95,7 @@ async def broker(stated: MqttSettings | None, any_port: bool) -> AsyncIterator[M
     wanted = stated or DEFAULT_BROKER
     orders = {
         "host": wanted.parts.hostname,
-        "ports": [wanted.port] + [0] * (any_port and not stated),
+        "ports": [wanted.port, 0] if any_port and not stated else [wanted.port],
         "user": {"username": wanted.user or "", "password": wanted.password() or ""},
     }
     async with child("daq.mqtt.embedded", read=True) as process:

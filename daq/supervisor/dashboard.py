@@ -32,7 +32,7 @@ def opened(wanted: address.Address) -> socket.socket:
             "--dashboard", f"cannot listen on {wanted.host} ({cause})", remedy
         ) from error
     moved = wanted.port not in (0, listener.getsockname()[1])
-    note = f" (port {wanted.port} is not free)" * moved
+    note = f" (port {wanted.port} is not free)" if moved else ""
     err.print(f"dashboard at {address.url(listener)}{note}")
     return listener
 

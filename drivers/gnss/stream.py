@@ -118,7 +118,8 @@ class StreamDecoder:
             return self._epochs.add(nmea.parse(kind, fields))
         self._health.count("text_messages")
         if len(fields) > 3 and fields[2] in ("00", "01"):  # an error or a warning
-            hint = ": it cannot send all its messages. Raise the baud rate" * ("txbuf" in fields[3])
+            is_full = "txbuf" in fields[3]
+            hint = ": it cannot send all its messages. Raise the baud rate" if is_full else ""
             self._health.warn("text", f"the receiver says {fields[3][:80]!r}{hint}")
         return []
 

@@ -108,7 +108,9 @@ class VboDecoder:
             return
         if not (clock := _CLOCK.search(text)):
             return
-        hour = int(clock[1]) % 12 + 12 * (clock[3] == "p") if clock[3] else int(clock[1])
+        hour = int(clock[1]) % 12 if clock[3] else int(clock[1])
+        if clock[3] == "p":
+            hour += 12
         self._created_ns = (hour * 60 + int(clock[2])) * 60 * NS
         year, month, day = date
         if clock[3] and day <= 12 and day != month and _YEAR_LAST.search(text):

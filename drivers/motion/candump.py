@@ -78,4 +78,5 @@ def _counts_gaps(head: list[str]) -> bool:
     is_steady = times_s[0] == 0 and max(rise_s, fall_s) < 0.05 * median(times_s)
     if is_steady and (len(steps_s) < 6 or rise_s < 2 * fall_s + 1e-9):
         return True
-    return falls >= max(2 - (times_s[0] == 0), 0.1 * len(steps_s)) and fall_s > 0.2 * rise_s
+    least_falls = 1 if times_s[0] == 0 else 2
+    return falls >= max(least_falls, 0.1 * len(steps_s)) and fall_s > 0.2 * rise_s

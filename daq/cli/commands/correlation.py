@@ -147,7 +147,7 @@ def _print(
 
     def lag(samples: float) -> str:
         seconds = f" ({samples * series.step_s:.4g} s)" if series.step_s else ""
-        return f"{samples:,.0f} sample{'s' * (round(samples) != 1)}{seconds}"
+        return f"1 sample{seconds}" if round(samples) == 1 else f"{samples:,.0f} samples{seconds}"
 
     out.print(f"Mean           {show(summary.mean, scale, unit)}  (95 %, k = {summary.mean.k:.2f})")
     out.print(f"Deviation      {summary.sd * scale:.4g} {unit}")

@@ -32,5 +32,6 @@ def command(
     for result in replayed(path, record, settings):
         display.result(result)
         results += 1
-        invalid += not result.valid
+        if not result.valid:
+            invalid += 1
     err.print(f"{results:,} results, of which {invalid:,} invalid")

@@ -88,7 +88,8 @@ class _Run:
         self.curve.extend((result.elapsed_s, speed.value, speed.U))
         if error and result.reference_mps is not None:
             self.compared += 1
-            self.agreeing += abs(error.value) <= error.U
+            if abs(error.value) <= error.U:
+                self.agreeing += 1
             self.curve.extend((result.reference_mps, error.value, error.U))
         else:
             self.curve.extend([np.nan] * 3)

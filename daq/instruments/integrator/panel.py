@@ -66,8 +66,10 @@ class IntegratorPanel:
     def _draw(self, run: _Run) -> View:
         last, settings = run.last, self._settings
         facts = [f"{last.elapsed_s:.1f} s from the start", f"sensor {settings.accelerometer}"]
-        facts += [f"reference {settings.reference}"] * bool(settings.reference)
-        facts += ["published method"] * (settings.method == "published")
+        if settings.reference:
+            facts.append(f"reference {settings.reference}")
+        if settings.method == "published":
+            facts.append("published method")
         return View(
             row=run.row,
             figures=view.figures(("Speed", last.speed, ""), ("Error", last.error, "+")),
