@@ -125,7 +125,7 @@ class Epochs:
         fixes = run.fixes(start, end)
         self.timeline.follow(run, start, fixes)
         if printed:
-            self._rounding.follow(run.times_ns[start:end].tolist())
+            self._rounding.follow(run.times_ns[start:end])
         self._epoch = None
         return fixes
 

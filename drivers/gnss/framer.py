@@ -17,7 +17,7 @@ from zlib import adler32
 import msgspec
 
 from drivers.gnss import novatel, racelogic, sbf
-from drivers.gnss.runs import LEAST_BYTES, Run, run_at
+from drivers.gnss.runs import LEAST_BYTES, Run
 
 MAX_SENTENCE_BYTES = 1024
 MAX_UBX_BYTES = 8192
@@ -79,20 +79,23 @@ _Found = tuple[Frame | None, int] | str | None
 class Framer:
     """`lists` is given the runs of GSA and GSV sentences, unchecked, in place of frames.
 
-    With `runs`, many like epochs in a row come as one `Run`.
+    With `run_at`, many like epochs in a row come as one `Run`.
     """
 
     def __init__(
-        self, counters: Counter[str], lists: deque[bytes] | None = None, runs: bool = False
+        self,
+        counters: Counter[str],
+        lists: deque[bytes] | None = None,
+        run_at: Callable[[bytes, int], Run | int] | None = None,
     ) -> None:
-        self._counters, self._runs = counters, runs
+        self._counters, self._run_at = counters, run_at
         self._lists = deque(maxlen=0) if lists is None else lists
         self._buffer = b""
 
     def feed(self, data: bytes, mark: str = "") -> list[Frame]:
         buffer, at = self._buffer + data, 0
         frames: list[Frame] = []
-        look_from, look_until = 0, len(buffer) - LEAST_BYTES if self._runs else 0
+        look_from, look_until = 0, len(buffer) - LEAST_BYTES
         while at < len(buffer):
             if (first := buffer[at]) not in _FRAMES:
                 match = _START.search(buffer, at)
@@ -106,8 +109,8 @@ class Framer:
                 self._lists.append(run[0])
                 at = run.end()
                 continue
-            if look_from <= at < look_until:
-                if isinstance(epochs := run_at(buffer, at), Run):
+            if self._run_at and look_from <= at < look_until:
+                if isinstance(epochs := self._run_at(buffer, at), Run):
                     frames.append(epochs)
                     at += len(epochs.data)
                     continue

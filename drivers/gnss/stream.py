@@ -40,7 +40,11 @@ class StreamDecoder:
     ) -> None:
         self._health, self._file, self._ignore_checksums = health, file, ignore_checksums
         self._sky = sky.SkyView(health)
-        self._framer = Framer(health.counters, self._sky.lists, runs=True)
+        self._framer = Framer(health.counters, self._sky.lists)
+        if file:
+            from drivers.gnss.run_finder import run_at  # a live receiver does without numpy
+
+            self._framer = Framer(health.counters, self._sky.lists, run_at)
         self._makers = Makers(health, self._sky, first_day_ns)
         self._epochs = Epochs(health, first_day_ns)
         self._navigation = ubx.Navigation()

@@ -1,10 +1,10 @@
 """Watches the times of a receiver's fixes for steps and missed epochs. It never corrects them."""
 
 from collections import deque
+from itertools import pairwise
 from statistics import median_low
 
 import msgspec
-import numpy as np
 
 from drivers.gnss.runs import Run
 from drivers.gnss.ubx import week_difference_ms
@@ -47,10 +47,10 @@ class Timeline:
     def follow(self, run: Run, start: int, fixes: list[Fix]) -> None:
         """In place of `check`, for fixes that it expects."""
         last = start + len(fixes) - 1
-        periods_ns = np.diff(run.times_ns[start - 1 : last + 1]).tolist()
+        periods_ns = [b - a for a, b in pairwise(run.times_ns[start - 1 : last + 1])]
         self._periods_ns.extend(periods_ns)
         self._period_ns = min(self._period_ns, *periods_ns)
-        self._last = fixes[-1], None if run.week_ms is None else int(run.week_ms[last])
+        self._last = fixes[-1], None if run.week_ms is None else run.week_ms[last]
 
     def check(self, fix: Fix, week_ms: int | None = None) -> Fix:
         before, self._last = self._last, (fix, week_ms)

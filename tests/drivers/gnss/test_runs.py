@@ -112,7 +112,7 @@ def test_the_size_of_the_blocks_changes_nothing(form, period_ms, faults, seed, s
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_sound_log_is_read_in_runs_and_a_live_line_is_not(form, monkeypatch):
+def test_a_sound_log_is_read_in_runs_unless_its_blocks_are_small(form, monkeypatch):
     fixes, counts = runs.Run.fixes, []
 
     def counted(run, start, end):
