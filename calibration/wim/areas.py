@@ -1,5 +1,6 @@
 """The area and the centre of each pulse, above a baseline drawn between its two flanks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,6 @@ def measure(signal: Signal, peaks: Peaks, wanted: NDArray[np.bool_]) -> Areas:
     def total(values: NDArray[np.generic]) -> Floats:
         return np.add.reduceat(values, first, dtype=np.float64)
 
-    cells = _undrooped(signal)
     raw, smooth = signal.cells.ravel(), signal.smooth.ravel()
     free = np.flatnonzero(~taken)
     if not len(free):
@@ -72,10 +72,10 @@ def measure(signal: Signal, peaks: Peaks, wanted: NDArray[np.bool_]) -> Areas:
         return Areas(noise, noise, noise, noise, none, none)
     after = np.searchsorted(free, start)
     steps = np.arange(max(2, round(_FAR_S / signal.cell_s)))
-    left, right = (
-        _flank(cells, signal, free, places, row, length, noise)
-        for places in (after[:, None] - 1 - steps, after[:, None] + steps)
-    )
+    places = after[:, None] + np.array([-1 - steps, steps])[:, None]
+    last = np.maximum(free.take(places[1, :, -1], mode="clip"), end)
+    cells = _undrooped(signal, row, last - row * length)
+    left, right = _flanks(cells, signal, free, places, row, noise)
     both = (left.count > 0) & (right.count > 0)
     rise = np.where(both, right.level - left.level, 0.0)
     slope = rise / np.where(both, right.place - left.place, 1.0)
@@ -86,7 +86,8 @@ def measure(signal: Signal, peaks: Peaks, wanted: NDArray[np.bool_]) -> Areas:
     spikes = np.maximum(left.spikes, right.spikes)
     summit = peaks.height * np.minimum(1.0, (0.003 / signal.cell_s / peaks.width) ** 2)
     limit = np.where(spikes > 0, _SPIKE_SIGMAS * noise + summit, np.inf)
-    spike = raw[inside] - smooth[inside]
+    within = raw[inside]
+    spike = within - smooth[inside]
     above -= np.where(np.abs(spike) > limit[owner], spike, 0.0)
 
     area = total(above)
@@ -105,7 +106,7 @@ def measure(signal: Signal, peaks: Peaks, wanted: NDArray[np.bool_]) -> Areas:
     )
     whole = (total(signal.missing.ravel()[inside]) == 0) & (left.count + right.count > 0)
     # An amplifier that saturates below the converter's limit leaves a top without noise.
-    flat = total(raw[inside] == np.maximum.reduceat(raw[inside], first)[owner])
+    flat = total(within == np.maximum.reduceat(within, first)[owner])
     least = np.maximum(peaks.width / 5, max(4, _FLAT_TOP_S / signal.cell_s))
     clipped = (signal.noisy[row] & (flat >= least)) | (total(signal.at_limit.ravel()[inside]) > 0)
     return Areas(area, u_area, centre, np.hypot(u_centre, 0.03), whole, clipped)
@@ -125,26 +126,36 @@ def _bounds(peaks: Peaks, row: Indices, length: int) -> tuple[Indices, Indices]:
     return first, np.maximum(end.astype(np.intp), first + 1)
 
 
-def _undrooped(signal: Signal) -> NDArray[np.floating]:
-    """The inverse of a first-order high-pass. An offset leaves a ramp, which the flanks remove."""
+def _undrooped(signal: Signal, rows: Indices, lasts: Indices) -> NDArray[np.floating]:
+    """The inverse of a first-order high-pass. An offset leaves a ramp, which the flanks remove.
+
+    The running sum is slow, so only these rows are restored, each up to the last cell that is used.
+    """
     if not signal.droop.any():
         return signal.cells.ravel()
+    ends = np.zeros(len(signal.cells), np.intp)
+    np.maximum.at(ends, rows, lasts + 1)
     droop = signal.droop[:, None].astype(np.float32)
-    restored: NDArray[np.float32] = droop * np.cumsum(signal.cells, axis=1)
-    restored += (1 - droop / 2) * signal.cells
+    restored: NDArray[np.floating] = (1 - droop / 2) * signal.cells
+    for row, end in enumerate(ends.tolist()):
+        if end:
+            restored[row, :end] += droop[row] * signal.cells[row, :end].cumsum()
     return restored.ravel()
 
 
-def _flank(
+def _flanks(
     cells: NDArray[np.floating],
     signal: Signal,
     free: Indices,
     places: Indices,
     row: Indices,
-    length: int,
     noise: Floats,
-) -> _Flank:
-    """The baseline on one side, from the nearest cells that belong to no pulse."""
+) -> Iterator[_Flank]:
+    """The baseline on each side, from the nearest cells that belong to no pulse.
+
+    The axes of `places` are the side, the pulse and the step away from it.
+    """
+    length, steps = signal.cells.shape[1], places.shape[2]
     index = free.take(places, mode="clip")
     within = index - length * row[:, None]
     usable = (places >= 0) & (places < len(free)) & (within >= 0) & (within < length)
@@ -153,20 +164,17 @@ def _flank(
     usable &= ~spiked
     values = np.where(usable, cells[index], 0)
     spots = np.where(usable, index, 0)
-    near = max(1, round(places.shape[1] * _NEAR_S / _FAR_S))
+    near = max(1, round(steps * _NEAR_S / _FAR_S))
     (near_count, count), (near_sum, level), (near_spots, place) = (
-        (part[:, :near].sum(axis=1, dtype=np.float64), part.sum(axis=1, dtype=np.float64))
+        (part[..., :near].sum(axis=2, dtype=np.float64), part.sum(axis=2, dtype=np.float64))
         for part in (usable, values, spots)
     )
     apart = np.abs(level / np.maximum(count, 1) - near_sum / np.maximum(near_count, 1))
     uneven = apart * np.sqrt(near_count) > 2.5 * noise
     count = np.where(uneven, near_count, count)
     share = (count > 0) / np.maximum(count, 1)
-    spikes = np.count_nonzero(spiked, axis=1)
-    return _Flank(
-        level=np.where(uneven, near_sum, level) * share,
-        variance=noise**2 * share,
-        place=np.where(uneven, near_spots, place) * share,
-        count=count,
-        spikes=np.where(spikes > 1, spikes / places.shape[1], 0.0),
-    )
+    level = np.where(uneven, near_sum, level) * share
+    place = np.where(uneven, near_spots, place) * share
+    spikes = spiked.sum(axis=2)
+    spikes = np.where(spikes > 1, spikes / steps, 0.0)
+    return map(_Flank, level, noise**2 * share, place, count, spikes)

@@ -62,9 +62,10 @@ class Framer:
             return
         grouped = self._buffer.reshape(self.frame_cells, self._per_cell, -1)
         with np.errstate(invalid="ignore", over="ignore"):
-            cells = np.einsum("ijk->ik", grouped).T.copy() / np.float32(self._per_cell)
+            cells = np.einsum("ijk->ik", grouped).T.copy()
+            cells /= np.float32(self._per_cell)
             some = self._buffer[::64]
-            whole_counts = np.count_nonzero(some - np.floor(some) > 0, axis=0) == 0
+            whole_counts = (some > np.floor(some)).sum(axis=0) == 0
         cells[np.abs(cells) > _ABSURD] = np.nan
         clipped = np.zeros(cells.shape, np.bool_)
         if self._full_scale:

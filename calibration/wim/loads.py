@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
@@ -56,18 +57,18 @@ class Loads:
             weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
             self._weights += weights
             self._mean += on_side * (weights * self._kg).sum(axis=1, keepdims=True)
+        self._gross_kg = float((self._weights * self._kg).sum())
 
         self._positions = np.array([strip.position_m for strip in site.strips])
         self._correlation = correlation(self._positions, motion.speed.value)
-        surviving = math.sqrt(correlation(self._positions, _CALIBRATION_SPEED_MPS).mean())
         figure = DYNAMIC_LOAD if site.dynamic_load is None else site.dynamic_load
-        self._lane_dynamic_load = surviving * figure
+        self._lane_dynamic_load = _surviving(tuple(self._positions.tolist())) * figure
 
     def load(self, axles: Sequence[int], side: Side | None = None) -> Evaluation:
         """The sum over some axles, or over their wheels on one side."""
         rows = list(axles)
         weights = self._weights[rows] * (True if side is None else self._sides == side)
-        value = float(np.sum(weights * self._kg[rows]))
+        value = float((weights * self._kg[rows]).sum())
         motion, time_s = self._motion, fmean(self._times_s[row] for row in rows)
         terms = [
             self._dynamic(rows, weights),
@@ -89,7 +90,7 @@ class Loads:
         if not influences.gain_covers_temperature(site):
             terms.append(influences.temperature_term(site, self._temperature_c, value))
         if len(rows) < len(self._kg):
-            gross_kg = float(np.sum(self._weights * self._kg)) * (1.0 if side is None else 0.5)
+            gross_kg = self._gross_kg * (1.0 if side is None else 0.5)
             terms.append(influences.transfer_term(site, motion, rows, gross_kg))
         return combine(value, "kg", terms)
 
@@ -102,11 +103,12 @@ class Loads:
         counted = (weights > 0) & (weights >= 0.2 * weights.max(axis=1, keepdims=True))
         expected = (self._mean[rows] * counted).sum(axis=0)
         strips = np.flatnonzero(expected > 0)
-        if not len(strips):
+        count = len(strips)
+        if not count:
             return 0.0, strips
         ratio = (self._kg[rows] * counted).sum(axis=0)[strips] / expected[strips]
         noise = np.linalg.norm(self._u[rows] * counted, axis=0)[strips] / expected[strips]
-        variance = np.mean((ratio - 1) ** 2) - np.mean(noise**2) * (1 - 1 / len(strips))
+        variance = ((ratio - 1) ** 2).sum() / count - (noise**2).sum() / count * (1 - 1 / count)
         return max(float(variance), 0.0), strips
 
     def _dynamic(self, rows: list[int], weights: np.ndarray) -> Term:
@@ -126,3 +128,9 @@ class Loads:
         u, dof = dynamic_load(scatter, alike, places, figure)
         assumed = figure is None and math.isinf(dof)
         return Term("dynamic load", u, surviving_kg, dof=dof, assumed=assumed)
+
+
+@lru_cache(maxsize=16)
+def _surviving(positions_m: tuple[float, ...]) -> float:
+    """The share of the dynamic load that was left in the passes that gave the gains."""
+    return math.sqrt(correlation(np.array(positions_m), _CALIBRATION_SPEED_MPS).mean())

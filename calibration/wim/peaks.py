@@ -40,9 +40,7 @@ def find_peaks(
     keep = depth >= 0.4 * line[index]
     index, depth = index[keep], depth[keep]
     levels = (line[index] - np.array([[0.5], [0.7], [0.4]]) * depth).ravel()
-    left, right = (
-        _crossings(line, np.tile(index, 3), levels, way).reshape(3, -1) for way in (-1, 1)
-    )
+    left, right = _crossings(line, np.concatenate([index] * 3), levels).reshape(2, 3, -1)
     width, lower, upper = right - left
     keep = (width < step_cells) | (lower - upper > edge_cells)
     keep[1:] &= left[0, 1:] > right[0, :-1]
@@ -81,23 +79,26 @@ def _cols(heights: list[float], valleys: list[float], ties_end: bool) -> list[fl
     cols, stack = [math.inf], [(math.inf, math.inf)]
     for height, col in zip(heights[1:], valleys, strict=True):
         while len(stack) > 1 and (stack[-1][0] < height if ties_end else stack[-1][0] <= height):
-            col = min(col, stack.pop()[1])
+            _, earlier = stack.pop()
+            if earlier < col:
+                col = earlier
         stack.append((height, col))
         cols.append(col)
     return cols
 
 
-def _crossings(line: NDArray[np.float32], index: Indices, levels: Floats, way: int) -> Floats:
-    """Where the line first falls below each level, going one way from each index."""
-    places = np.zeros(len(index))
-    open_ones, reach = np.arange(len(index)), 48
+def _crossings(line: NDArray[np.float32], index: Indices, levels: Floats) -> Floats:
+    """Where the line first falls below each level: left of each index, and then right of each."""
+    ways = np.array([-1, 1]).repeat(len(index))
+    index, levels = np.concatenate((index, index)), np.concatenate((levels, levels))
+    steps = np.zeros_like(index)
+    open_ones, reach = np.arange(len(index)), 24
     while len(open_ones):
-        start, level = index[open_ones], levels[open_ones]
-        below = line.take(start[:, None] + way * np.arange(reach), mode="clip") < level[:, None]
-        steps = below.argmax(axis=1)
-        done = steps > 0
-        after = (start + way * steps)[done]
-        past = (level[done] - line[after]) / (line[after - way] - line[after])
-        places[open_ones[done]] = after - way * past
-        open_ones, reach = open_ones[~done], 6 * reach
+        along = index[open_ones, None] + ways[open_ones, None] * np.arange(reach)
+        below = line.take(along, mode="clip") < levels[open_ones, None]
+        steps[open_ones] = below.argmax(axis=1)
+        open_ones, reach = (steps == 0).nonzero()[0], 6 * reach
+    after = index + ways * steps
+    past = (levels - line[after]) / (line[after - ways] - line[after])
+    places: Floats = after - ways * past
     return places

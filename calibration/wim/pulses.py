@@ -66,8 +66,8 @@ class Detector:
         cells, clipped = frame.cells[:strips], frame.clipped[:strips]
         self._whole_counts &= frame.whole_counts[:strips]
         cells = cells * self._sign
-        window = np.hstack((self._cells, cells))
-        at_limit = np.hstack((self._clipped, clipped))
+        window = np.concatenate((self._cells, cells), axis=1)
+        at_limit = np.concatenate((self._clipped, clipped), axis=1)
         self._cells, self._clipped = cells, clipped
         start_s = (frame.first_cell - self._length) * self._cell_s + self._centre_s
         self.horizon_s = start_s + 1.5 * self._length * self._cell_s
@@ -109,8 +109,8 @@ class Detector:
         zero = window == 0
         # Row by row, which numpy does many times faster than along an axis.
         zeros = np.array([np.count_nonzero(row) for row in zero])
-        present = window.shape[1] - np.array([np.count_nonzero(row) for row in np.isnan(window)])
-        self._rests_off_zero |= zeros < 0.4 * present
+        if not self._rests_off_zero.all():
+            self._rests_off_zero |= zeros < 0.4 * np.count_nonzero(~np.isnan(window), axis=1)
         least = _DROPOUT_S / self._cell_s
         for row in np.flatnonzero(self._rests_off_zero & (zeros >= least)):
             for start, end in runs(zero[row]):
@@ -166,11 +166,11 @@ class Detector:
 def _rest(window: Cells) -> tuple[Cells, Floats]:
     """Each row's baseline and noise, from its quieter blocks."""
     blocks = window.reshape(len(window), 2 * BLOCKS_PER_FRAME, -1)
-    means = blocks.mean(axis=2)
+    means = blocks.sum(axis=2) / np.float32(blocks.shape[2])
     centred = blocks - means[:, :, None]
     variances = np.einsum("ijk,ijk->ij", centred, centred) / blocks.shape[2]
     order = np.argsort(variances, axis=1, kind="stable")  # blocks with missing cells come last
-    present = np.count_nonzero(~np.isnan(variances), axis=1)
+    present = np.isfinite(variances).sum(axis=1)
     rows = np.arange(len(window))
     quiet = (present + 1) // 2
     levels = means[rows[:, None], order]
@@ -178,7 +178,8 @@ def _rest(window: Cells) -> tuple[Cells, Floats]:
     level = np.sort(levels, axis=1)[rows, quiet // 2]
     noise = np.sqrt(variances[rows, order[rows, present // 4]], dtype=np.float64)
     # Scraps between gaps give no baseline, and so no pulse.
-    return np.nan_to_num(level), np.nan_to_num(noise, nan=1e15)
+    level[np.isnan(level)], noise[np.isnan(noise)] = 0.0, 1e15
+    return level, noise
 
 
 def _without_spikes(cells: Cells, size: int) -> Cells:

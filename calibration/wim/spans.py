@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """The start and the end of each run of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, np.bool_)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

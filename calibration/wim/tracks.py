@@ -32,6 +32,8 @@ class Track:
     pace: float
 
     def time_at(self, position_m: float) -> float:
+        if position_m in self.positions_m:
+            return self.pulses[self.positions_m.index(position_m)].time_s
         distances = [abs(at_m - position_m) for at_m in self.positions_m]
         nearest = distances.index(min(distances))
         return self.pulses[nearest].time_s + (position_m - self.positions_m[nearest]) * self.pace

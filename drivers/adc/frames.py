@@ -66,7 +66,7 @@ class Frame:
             *added,
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            data = self.samples.astype(DTYPES[self.sample_type], copy=False).tobytes()
+            data = np.ascontiguousarray(self.samples, DTYPES[self.sample_type]).data
         return b"".join((header, _CRC.pack(zlib.crc32(header)), data, _CRC.pack(zlib.crc32(data))))
 
 
@@ -96,7 +96,7 @@ class Deframer:
                 self._health.count("bad_frames")
                 self._skip(1)
             else:
-                frame = self._frame(header, bytes(buffer[begin : begin + size]))
+                frame = self._frame(header, bytes(memoryview(buffer)[begin : begin + size]))
                 del buffer[: begin + size + _CRC.size]
                 yield frame
 
@@ -109,7 +109,9 @@ class Deframer:
         del self._buffer[:count]
 
     def _checks(self, start: int, end: int) -> bool:
-        return (zlib.crc32(self._buffer[start:end]),) == _CRC.unpack_from(self._buffer, end)
+        return (zlib.crc32(memoryview(self._buffer)[start:end]),) == _CRC.unpack_from(
+            self._buffer, end
+        )
 
     def _announced_bytes(self, header: struct.Struct) -> int | None:
         _, version, code, _, channels, scans, _, rate_hz, *rest = header.unpack_from(self._buffer)
