@@ -1,6 +1,7 @@
-"""Latency at 100 Hz beside gpsd: python -m tests.benchmarks.latency [SECONDS]"""
+"""Latency at 100 Hz beside gpsd: python -m tests.benchmarks.latency [SECONDS_A_RUN]"""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from simulators.gnss_wire import nav_pvt
 from simulators.terminal import Terminal
 from tests.live import Mosquitto, running
 
+RUNS = 5
+TARGETS = {"median": 1.2, "99th percentile": 3}
 STATION = (
     '[station]\nname = "bench"\n[sources.meter]\ndriver = "gnss"\nport = "ours"\nbaud = 921600\n'
 )
@@ -38,7 +41,7 @@ class Listener:
 
 
 def fixes(folder, broker, seconds):
-    """Both get the same epochs, 5 ms apart."""
+    """Both get the same epochs, 5 ms apart. Returns the percentiles in ms: ours, and gpsd's."""
     (folder / "station.toml").write_text(STATION)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
@@ -93,18 +96,30 @@ def fixes(folder, broker, seconds):
         epoch = round(1000 * fields.get("speed", fields.get("speed_mps", 0)))
         if epoch >= 300:
             delays[name].setdefault(epoch, 1e3 * (at_s - written[name, epoch]))
-    ours, peer = (np.percentile(list(each.values()), [50, 99]) for each in delays.values())
-    for index, (what, target) in enumerate([("median", 1.2), ("99th percentile", 3)]):
-        ratio = ours[index] / peer[index]
+    if missing := 100 * seconds - len(delays["ours"]):
+        sys.exit(f"{missing} of our fixes never arrived")
+    return [np.percentile(list(each.values()), [50, 99]) for each in delays.values()]
+
+
+def main(seconds):
+    ratios = []
+    for _ in range(RUNS):
+        with (
+            tempfile.TemporaryDirectory() as temporary,
+            Mosquitto("/usr/sbin/mosquitto", Path(temporary)) as mosquitto,
+        ):
+            ours, peer = fixes(Path(temporary), mosquitto, seconds)
+        ratios.append(ours / peer)
         print(
-            f"serial write to subscriber, {what}: {ours[index]:.2f} ms, "
-            f"{ratio:.2f} of gpsd's (target {target})"
+            f"serial write to subscriber: median {ours[0]:.2f} ms (gpsd {peer[0]:.2f}), "
+            f"99th percentile {ours[1]:.2f} ms (gpsd {peer[1]:.2f}), load {os.getloadavg()[0]:.1f}"
+        )
+    for (what, target), column in zip(TARGETS.items(), np.transpose(ratios), strict=True):
+        print(
+            f"{what} over gpsd's: {np.median(column):.2f} in the middle run of {RUNS}, "
+            f"from {column.min():.2f} to {column.max():.2f} (target {target})"
         )
 
 
 if __name__ == "__main__":
-    with (
-        tempfile.TemporaryDirectory() as temporary,
-        Mosquitto("/usr/sbin/mosquitto", Path(temporary)) as mosquitto,
-    ):
-        fixes(Path(temporary), mosquitto, int(sys.argv[1]) if sys.argv[1:] else 60)
+    main(int(sys.argv[1]) if sys.argv[1:] else 20)
