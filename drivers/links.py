@@ -17,6 +17,7 @@ import msgspec
 import serial
 
 from drivers.host_clock import arrived
+from drivers.prompt import Prompt
 from drivers.serial_ports import open_serial
 from drivers.source import Chunk, Health, Source
 
@@ -34,7 +35,7 @@ class Link:
         self._port, self._quiet = port, True
         self._descriptor, self._loop = descriptor, asyncio.get_running_loop()
         self._arrived: deque[Chunk | OSError] = deque()
-        self._waiter: asyncio.Future[None] | None = None
+        self._waiter: Prompt | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._watch: asyncio.TimerHandle | None = None
         self._empty_s = self._loop.time()  # when it was last seen to hold nothing
@@ -101,7 +102,7 @@ class Link:
                 if self._timer:
                     self._timer.cancel()
                 self._timer = self._loop.call_at(due_s, self._ring)
-            self._waiter = self._loop.create_future()
+            self._waiter = Prompt(loop=self._loop)
             await self._waiter
         if len(self._arrived) == _WAITING_CHUNKS:
             self._listen()
@@ -139,8 +140,8 @@ class Link:
         self._wake()
 
     def _wake(self) -> None:
-        if self._waiter and not self._waiter.done():
-            self._waiter.set_result(None)
+        if self._waiter:
+            self._waiter.resume()
 
     def write(self, data: bytes) -> None:
         if os.write(self._descriptor, data) < len(data):

@@ -12,6 +12,7 @@ import ssl
 import uuid
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import lru_cache
 from typing import Any
 
 import aiomqtt
@@ -171,8 +172,11 @@ class Wire:
         """Writes a packet of our own making, for a third of the CPU time that paho takes."""
         paho = self._paho
         if not paho.want_write() and (connection := paho.socket()):
-            with suppress(OSError):  # paho meets it again, and deals with it
-                packet = packet[connection.send(packet) :]
+            try:
+                written = connection.send(packet)
+            except OSError:  # paho meets it again, and deals with it
+                written = 0
+            packet = packet[written:]
             if not packet:
                 return lambda: True
         info = MQTTMessageInfo(0)
@@ -185,13 +189,19 @@ class Wire:
 
 
 def _packet(topic: str, payload: bytes, retain: bool) -> bytes:
-    """PUBLISH at QoS 0 in MQTT 3.1.1. Its length goes seven bits to a byte, the lowest first."""
+    """PUBLISH at QoS 0 in MQTT 3.1.1."""
+    return _head(topic, len(payload), retain) + payload
+
+
+@lru_cache(maxsize=1024)
+def _head(topic: str, payload_bytes: int, retain: bool) -> bytes:
+    """The length goes seven bits to a byte, the lowest first."""
     name, header = topic.encode(), [PUBLISH | retain]
-    length = 2 + len(name) + len(payload)
+    length = 2 + len(name) + payload_bytes
     while length > 0x7F:
         header.append(length & 0x7F | 0x80)
         length >>= 7
-    return bytes((*header, length, *divmod(len(name), 256))) + name + payload
+    return bytes((*header, length, *divmod(len(name), 256))) + name
 
 
 def _write_while_open(paho: PahoClient) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import aiomqtt
+import msgspec
 
 from daq.ledger import Numbers
 from daq.mqtt.client import KEEPALIVE_S, Wire
@@ -15,7 +16,7 @@ OUTBOX_BYTES = 64 << 20
 _IN_FLIGHT = 20  # mosquitto's default limit for one client
 
 
-class Letter(NamedTuple):
+class Letter(msgspec.Struct, frozen=True):
     topic: str
     payload: bytes
     qos: int = 0
@@ -49,9 +50,12 @@ class Outbox:
         return self._waiting_bytes
 
     def post(self, letter: Letter) -> None:
-        self._waiting.append(letter)
-        self._waiting_bytes += len(letter.payload)
-        self._write()
+        if self._wire and not self._waiting and len(self._flights) < _IN_FLIGHT:
+            self._send(self._wire, letter)
+        else:
+            self._waiting.append(letter)
+            self._waiting_bytes += len(letter.payload)
+            self._write()
         while self._waiting_bytes > OUTBOX_BYTES:
             self._waiting_bytes -= len(self._waiting.popleft().payload)
             self._health.count("unpublished_messages")
@@ -99,9 +103,12 @@ class Outbox:
         while self._wire and self._waiting and len(self._flights) < _IN_FLIGHT:
             letter = self._waiting.popleft()
             self._waiting_bytes -= len(letter.payload)
-            has_gone = self._wire.write(letter.topic, letter.payload, letter.qos, letter.retain)
-            if letter.seq is not None:
-                self.published[letter.topic].add(letter.seq)
-            if letter.sent or not has_gone():
-                self._flights.append(_Flight(letter, has_gone))
-                self._stirred.set()
+            self._send(self._wire, letter)
+
+    def _send(self, wire: Wire, letter: Letter) -> None:
+        has_gone = wire.write(letter.topic, letter.payload, letter.qos, letter.retain)
+        if letter.seq is not None:
+            self.published[letter.topic].add(letter.seq)
+        if letter.sent or not has_gone():
+            self._flights.append(_Flight(letter, has_gone))
+            self._stirred.set()
