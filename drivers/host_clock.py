@@ -22,7 +22,7 @@ U_RATE = DRIFT * math.sqrt(2 / 3)
 FRESH_NS = 30 * NS
 MESSAGES = "receiver messages"
 
-_STEP_NS = NS // 10
+_STEP_NS, _FIRST_STEP_NS = NS // 10, NS // 200
 _WORST_OSCILLATOR = 500e-6  # a daemon that corrects the rate by more is slewing
 _TRUSTED = ("chrony", "kernel", MESSAGES)  # in this order, and a pulse after them
 _MOST_LEAP_S = 18
@@ -112,14 +112,17 @@ class HostClock:
         offset_ns = self._line.at(oscillator_ns) - now_ns
         self._undo_slewing(now_ns, oscillator_ns)
         self._learn_rate()
+        was_vague, step_ns = self.time_from == MESSAGES, _STEP_NS
         best, doubt_ns = self._choose(now_ns)
         if best is None:
             target_ns = system_offset_ns()
         elif best.width_ns < 2 * _STEP_NS:
             target_ns = best.middle_ns
+            if was_vague:  # slewing to the first sharp reading could take half an hour
+                step_ns = min(max(best.width_ns, _FIRST_STEP_NS), _STEP_NS)
         else:  # too vague to improve on a clock that it does not contradict
             target_ns = min(max(offset_ns, best.low_ns), best.high_ns)
-        if at_once or abs(target_ns - offset_ns) > _STEP_NS:
+        if at_once or abs(target_ns - offset_ns) > step_ns:
             if not at_once:
                 self.steps += 1
             offset_ns = target_ns

@@ -101,6 +101,22 @@ def test_a_small_error_is_slewed_gently_and_owned_up_to_meanwhile(kernel):
     assert (clock.steps, error_s(clock, kernel)) == (0, pytest.approx(0, abs=1e-5))
 
 
+@pytest.mark.parametrize(("late_s", "steps", "left_s"), [(0.08, 1, 0), (0.003, 0, -0.003)])
+def test_the_first_pulse_steps_a_clock_that_only_messages_had_set(kernel, late_s, steps, left_s):
+    kernel.error_ns = -600 * NS
+    clock, messages = HostClock(), MessageTimes()
+    messages.add(START_NS + kernel.now_ns - round(late_s * NS), kernel.now_ns)
+    clock.readings["receiver messages"] = messages.reading()
+    clock.update(at_once=True)
+    clock.readings["pps"] = kernel.reading(10_000)
+    clock.update()
+    assert (clock.steps, error_s(clock, kernel)) == (steps, pytest.approx(left_s))
+    assert clock.u_time_s == pytest.approx(-left_s, abs=1e-5)
+    clock.readings["pps"] = kernel.reading(10_000, wrong_ns=20_000_000)
+    clock.update()
+    assert clock.steps == steps
+
+
 def test_uncertainty_grows_in_holdover_until_a_poorer_source_is_better(kernel):
     clock = HostClock()
     clock.readings["chrony"] = kernel.reading(0)
