@@ -18,7 +18,8 @@ def sharing(
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_options(**arguments: Any) -> None:
+        def with_options(*in_order: Any, **arguments: Any) -> None:
+            arguments |= zip((each.name for each in parameters), in_order, strict=False)
             given = {name: arguments.pop(name, default) for name, (_, default) in options.items()}
             command(**arguments, **{parameter: gather(**given)})
 
