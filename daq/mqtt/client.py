@@ -2,8 +2,8 @@
 
 aiomqtt connects, subscribes and keeps the connection alive. Messages go round it, because its own
 paths cost several times the CPU (docs/performance.md has the figures). That takes two private
-names, aiomqtt's `_client` and paho's `_packet_queue`, so pyproject.toml allows only the versions
-of both that have been tested.
+names: aiomqtt's `_client`, and paho's `_packet_queue` for the rest of a packet that the socket did
+not take whole. So pyproject.toml allows no version of either that is later than the one tested.
 """
 
 import asyncio
@@ -233,12 +233,24 @@ def _hang_up(paho: PahoClient) -> None:
         paho.disconnect()
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """paho leaves the socket open when a handshake fails."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls_context(broker: MqttSettings) -> ssl.SSLContext | None:
     if broker.parts.scheme != "mqtts":
         return None
     loading = broker.ca_file
     try:
         context = ssl.create_default_context(cafile=loading)
+        context.sslsocket_class = _TlsSocket
         if loading := broker.cert_file:
             context.load_cert_chain(loading, broker.key_file, password="")
     except OSError as error:
