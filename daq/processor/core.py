@@ -152,9 +152,10 @@ class Processor:
 
     def _admits(self, record: Record) -> bool:
         """A record that can be asked for again is left alone until there is room for it."""
+        inbox = self._inboxes[record.source]
         for bench in self._benches_of[record.source]:
             is_full = bench.merge.crowded and record.kind in bench.inputs[record.source]
-            if is_full and self._inboxes[record.source].resends and self._must_wait(bench, record):
+            if is_full and inbox.may_resend and self._must_wait(bench, record):
                 return False
         return True
 

@@ -48,6 +48,7 @@ HELD_BYTES = 64 * 2**20
 HISTORY_STATUSES = 4 * 3600  # an hour: a processor that joins later starts from the present
 _RUNS = 8
 _ROUNDS_TO_GIVE_UP, _ROUNDS_BETWEEN_REQUESTS = 2, 3
+_ROUNDS_FOR_A_STATUS = 3  # then a source that sends records is taken to send no statuses
 _NEAR = 500  # records; gaps that lie so close together are asked for as one
 
 
@@ -119,6 +120,8 @@ class Inbox:
         self._retired: deque[str] = deque(maxlen=64)
         self._closed: list[Account] = []  # of the run that was left last
         self._lost_edges = 0
+        self._unheard_rounds = 0  # since its first record
+        self._missed_start = 0  # records from before the processor joined
         self._begun = False  # whether it has passed on any record
 
     @property
@@ -134,6 +137,10 @@ class Inbox:
     def resends(self) -> bool:
         """The latest run answers for all."""
         return next((run.resends for run in reversed(self._runs.values()) if run.status), False)
+
+    @property
+    def may_resend(self) -> bool:
+        return self.resends if self.heard else self._unheard_rounds < _ROUNDS_FOR_A_STATUS
 
     @property
     def superseded(self) -> bool:
@@ -195,6 +202,8 @@ class Inbox:
 
     def pull(self, admits: Callable[[Record], bool] | None = None) -> Iterator[Record]:
         """The records that are next in their streams, for as long as the caller admits them."""
+        if self._patient and self._awaits_status():
+            return
         for kind, stream in self._streams().items():
             if stream.held and not self._patient:
                 self._skip(kind, stream, min(stream.held))
@@ -250,6 +259,8 @@ class Inbox:
 
     def review(self, station: str, utc_ns: int) -> list[Resend]:
         """Once a second: ask for what is overdue, or give it up if it cannot be sent again."""
+        if self._runs and not self.heard:
+            self._unheard_rounds += 1
         requests = []
         for kind, stream in self._streams().items():
             has_gap = stream.gap_end > stream.next
@@ -269,7 +280,7 @@ class Inbox:
                         last=stream.last_wanted() if has_gap else None,
                     )
                 )
-            elif not self.resends and rounds >= _ROUNDS_TO_GIVE_UP - 1:
+            elif not self.may_resend and rounds >= _ROUNDS_TO_GIVE_UP - 1:
                 self._skip(kind, stream, stream.gap_end)
                 stream.total = stream.next if self.superseded else None
         return requests
@@ -310,6 +321,10 @@ class Inbox:
             )
         return accounts
 
+    def _awaits_status(self) -> bool:
+        """A station's first status may name earlier runs, so its records wait a little for it."""
+        return not self.known and self.may_resend and bool(self.boot) and not self._from_start
+
     def _streams(self) -> dict[str, _Stream]:
         """Those of the present run."""
         for run in self._runs.values():
@@ -340,10 +355,10 @@ class Inbox:
         too_old = status.seq > HISTORY_STATUSES and not self._from_start
         if status.seq > 0 and not self._begun and (too_old or not status.resends):
             for kind, stream in run.streams.items():
-                stream.next = stream.given_up = min([status.sent.get(kind, 0), *stream.held])
-                if stream.next and status.resends:
-                    self._health.count("unprocessed_records", stream.next)
-                    self._needs_replay(status, "the beginning of a run that is over an hour old")
+                self._skip(kind, stream, min([status.sent.get(kind, 0), *stream.held]))
+        if self._missed_start and status.resends:
+            self._health.count("unprocessed_records", self._missed_start)
+            self._needs_replay(status, "the beginning of the present run")
         self._look_back(status, math.inf if self._begun or too_old else status.utc_ns - HISTORY_NS)
 
     def _look_back(self, status: Status, since_ns: float) -> None:
@@ -384,7 +399,9 @@ class Inbox:
         lost = max(to - stream.next, 0)
         stream.next += lost
         stream.given_up += lost
-        if lost and self.known:
+        if not self.known:
+            self._missed_start += lost
+        elif lost:
             if kind == "edge":
                 self._lost_edges += lost
             self._health.count("lost_records", lost)

@@ -57,8 +57,15 @@ class Archive:
         return max((seq + 1 for seq, _ in since), default=indexed)
 
     def last_status(self, boot: str, source: str) -> Status | None:
+        """It looks further back if the disk was full when the latest ones were made."""
+        first, step = self._indexed(boot, source, "status") or 0, 1
+        while True:
+            first, step = max(first - step, 0), 16 * step
+            if (last := self._last_status(boot, source, first)) or first == 0:
+                return last
+
+    def _last_status(self, boot: str, source: str, first: int) -> Status | None:
         last = None
-        first = max((self._indexed(boot, source, "status") or 0) - 1, 0)
         for _, payload in self.records(boot, source, "status", first):
             with suppress(ValueError):
                 last = Status.from_bytes(payload)

@@ -23,6 +23,7 @@ from drivers.utc import NS, Utc
 _TOLERANCE = 1e-9  # another processor or library may round its last digit differently
 _PAUSE_NS = 10 * NS  # a longer time with no record ends a stretch
 _UNDER_WAY_NS = 120 * NS  # a result whose time is this long before a cut may need records after it
+_OTHER_RECORDS = frozenset({"lost_records", "unprocessed_records", "unrecorded_messages"})
 
 Identity = tuple[str, str, str, int]  # station, source, kind and time
 
@@ -97,7 +98,7 @@ class StoredResults:
                 if may_lack_records and any(utc_ns > ns - _UNDER_WAY_NS for ns in cuts_ns.values()):
                     stored.excuse = "a run was cut off before its last records were on disk"
                 elif lacked:
-                    stored.excuse = "the live processor reported that it had other records"
+                    stored.excuse = "the statuses report that the live processor had other records"
             elif own and sources and all(each.is_all_before(utc_ns) for each in sources):
                 stored.contradicted = True  # no earlier run can have a later time
 
@@ -108,11 +109,10 @@ class StoredResults:
                 yield stored, list(take.station.instruments[source][1].inputs())
 
     def _read(self, take: Take) -> bool:
-        """Notes its stored results. Returns whether the live processor lacked any record."""
-        kinds, status_topic = (
-            result_types(take.station),
-            topic(take.station.name, PROCESS, "status"),
-        )
+        """Notes its stored results. Returns whether the live processor had other records than these."""
+        kinds = result_types(take.station)
+        halves = {PROCESS, *(recording.station.acquirer for recording in take.recordings)}
+        status_topics = {topic(take.station.name, half, "status") for half in halves}
         lacked = False
         for recording in take.recordings:
             for name, payload in recording.messages(Health()):
@@ -120,7 +120,7 @@ class StoredResults:
                     head = json.loads(payload)
                     identity = head["station"], head["source"], head["kind"], Utc.parse(head["utc"])
                     self._open.setdefault(identity, {}).setdefault(payload, Stored(identity, take))
-                elif name == status_topic and not lacked:
+                elif name in status_topics and not lacked:
                     lacked = _tells_of_other_records(payload)
         return lacked
 
@@ -141,7 +141,7 @@ def _tells_of_other_records(payload: bytes) -> bool:
         counters = Status.from_bytes(payload).counters
     except ValueError:
         return False
-    return "lost_records" in counters or "unprocessed_records" in counters
+    return not _OTHER_RECORDS.isdisjoint(counters)
 
 
 def same(one: object, other: object) -> bool:

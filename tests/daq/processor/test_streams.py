@@ -90,7 +90,7 @@ def test_sources_that_send_no_status_are_taken_to_keep_up(run):
     station, records, expected = run
     processor = Processor(station, live=True)
     results = [result for r in records if not isinstance(r, Status) for result in processor.feed(r)]
-    results += [result for _ in range(5) for result in processor.review(0)[0]]
+    results += [result for _ in range(7) for result in processor.review(0)[0]]
     assert passes_of(results) == expected
 
 
