@@ -10,10 +10,15 @@ from collections import Counter
 from contextlib import ExitStack, suppress
 from itertools import count
 
+import msgspec
 import numpy as np
 
+from daq.ledger import differences
+from daq.recording.reader import find_recordings
 from daq.replay.logs import read_log
 from daq.replay.results import replayed
+from drivers.records import Account
+from drivers.source import Health
 from simulators import timers
 from simulators.gates import Switch
 from simulators.receiver import Receiver
@@ -210,6 +215,8 @@ async def fault_run(folder, mosquitto, faults, seed, longest_cut_s, pause_s=2.0)
         "faults": dict(done),
         "recorded": _recorded(folder),
         "processor": status["counters"],
+        "ledger": [text for line in _ledger(status) for text in differences(line)],
+        "unstored": sorted(set(live) - _stored(folder)),
         "live": live,
         "replay": replay,
         "tracebacks": [
@@ -219,6 +226,16 @@ async def fault_run(folder, mosquitto, faults, seed, longest_cut_s, pause_s=2.0)
             if "Traceback" in line
         ],
     }
+
+
+def _ledger(status):
+    return msgspec.convert(status["ledger"], list[Account])
+
+
+def _stored(folder):
+    recordings = find_recordings(folder / "recordings", Health())
+    messages = (message for each in recordings for message in each.messages(Health()))
+    return {payload.decode() for topic, payload in messages if topic.endswith("/pass")}
 
 
 def _recorded(folder):

@@ -109,7 +109,7 @@ class StoredResults:
                 yield stored, list(take.station.instruments[source][1].inputs())
 
     def _read(self, take: Take) -> bool:
-        """Notes its stored results. Returns whether the live processor had other records than these."""
+        """Notes its stored results. Returns whether the live processor had other records."""
         kinds = result_types(take.station)
         halves = {PROCESS, *(recording.station.acquirer for recording in take.recordings)}
         status_topics = {topic(take.station.name, half, "status") for half in halves}

@@ -27,3 +27,5 @@ if __name__ == "__main__":
         "only_replay": sorted(set(replay) - set(live))[:3],
     }
     print(json.dumps(run, indent=1))
+    is_whole = set(live) == set(replay) and run["processor"]["records"] == run["recorded"]
+    sys.exit(not is_whole or bool(run["unstored"] or run["tracebacks"]))

@@ -34,6 +34,7 @@ async def test_two_pcs_under_one_fault_of_each_kind(program, tmp_path):
     assert run["processor"]["records"] == run["recorded"]
     assert run["live"] == run["replay"]
     assert any(json.loads(line)["valid"] for line in run["live"])
+    assert not run["unstored"]
     assert not run["tracebacks"]
 
 
