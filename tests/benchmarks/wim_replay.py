@@ -3,6 +3,7 @@
 python -m tests.benchmarks.wim_replay
 """
 
+import json
 import os
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from simulators.road.faults import field_faults
 from simulators.road.sensors import Layout, Road
 from simulators.road.traffic import drive, mixed_builds
 
+TARGET = 400
 LAYOUT = Layout(tuple(map(float, range(16))), rate_hz=10_000, droop_s=1.0)
 STATION = f"""
 station.name = "road"
@@ -37,6 +39,40 @@ peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_tex
 atexit.register(lambda: print(peak(), file=sys.stderr))
 main()
 """
+# No other program weighs such a file. This is the first step of a script that would: it finds the
+# peaks and their widths, and has no baseline, spike filter, area, axle or uncertainty.
+PEER = """
+import sys
+from scipy import io, signal
+rate_hz, samples = io.wavfile.read(sys.argv[1], mmap=True)
+count = 0
+for start in range(0, len(samples), 10 * rate_hz):
+    scans = samples[start : start + 10 * rate_hz]
+    for cells in scans.reshape(-1, 5, scans.shape[1]).mean(axis=1, dtype="float32").T:
+        count += len(signal.find_peaks(cells, height=80, prominence=80, width=6, wlen=400)[0])
+print(count)
+"""
+STAGES = """
+import atexit, json, os, sys, time
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command sets it, before numpy is imported
+from calibration.wim import lane
+from daq.cli.main import main
+spent_s = {}
+def watch(owner, method, name):
+    function = getattr(owner, method)
+    def watched(*arguments):
+        start_s = time.process_time()
+        spent_s.setdefault("start-up", start_s)
+        result = function(*arguments)
+        spent_s[name] = spent_s.get(name, 0) + time.process_time() - start_s
+        return result
+    setattr(owner, method, watched)
+watch(lane.Detector, "feed", "finding pulses")
+watch(lane.Matcher, "feed", "joining them into axles")
+watch(lane.Lane, "_vehicle", "weighing")
+atexit.register(lambda: print(json.dumps(spent_s), file=sys.stderr))
+main()
+"""
 
 
 def write_station(folder, seconds):
@@ -47,19 +83,33 @@ def write_station(folder, seconds):
     return folder / "road.toml"
 
 
+def timed(script, *arguments):
+    """The clock's time, the processor's time, and the finished process."""
+    started, before = time.perf_counter(), sum(os.times()[2:4])
+    argv = sys.executable, "-c", script, *arguments
+    done = subprocess.run(argv, capture_output=True, check=True, text=True)
+    return time.perf_counter() - started, sum(os.times()[2:4]) - before, done
+
+
 def replay(folder, seconds):
-    command = [sys.executable, "-c", CHILD, "replay", write_station(folder, seconds), "--json"]
-    wall_s = cpu_s = float("inf")
-    for _ in range(3):  # the best of them, since the machine may be shared
-        started, before = time.perf_counter(), sum(os.times()[2:4])
-        done = subprocess.run(command, capture_output=True, check=True)
-        wall_s = min(wall_s, time.perf_counter() - started)
-        cpu_s = min(cpu_s, sum(os.times()[2:4]) - before)
+    arguments = "replay", write_station(folder, seconds), "--json"
+    ours, peer = [], []
+    for _ in range(3):  # in turn, and the best of each, since the machine may be shared
+        *times_s, done = timed(CHILD, *arguments)
+        ours.append(times_s)
+        *times_s, found = timed(PEER, folder / "lane.wav")
+        peer.append(times_s)
+    (wall_s, cpu_s), (_, peer_cpu_s) = np.min(ours, axis=0), np.min(peer, axis=0)
     print(
-        f"{seconds:5} s, {len(done.stdout.splitlines()):4} vehicles: {seconds / wall_s:4.0f} times "
-        f"real time ({seconds / cpu_s:.0f} by processor time), "
-        f"{int(done.stderr.split()[-1]) / 1024:.0f} MiB at most"
+        f"{seconds} s, {len(done.stdout.splitlines())} vehicles: {seconds / wall_s:.0f} times "
+        f"real time (target {TARGET}), {seconds / cpu_s:.0f} by processor time, "
+        f"{int(done.stderr.split()[-1]) / 1024:.0f} MiB at most, load {os.getloadavg()[0]:.1f}\n"
+        f"  {cpu_s / peer_cpu_s:.2f} times scipy's processor time to find {int(found.stdout)} peaks"
     )
+    _, cpu_s, done = timed(STAGES, *arguments)
+    stages_s = json.loads(done.stderr.splitlines()[-1])
+    stages_s["reading, framing and printing"] = cpu_s - sum(stages_s.values())
+    print("  " + ", ".join(f"{name} {100 * s / cpu_s:.0f} %" for name, s in stages_s.items()))
 
 
 if __name__ == "__main__":
