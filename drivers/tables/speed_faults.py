@@ -95,18 +95,23 @@ def dropouts(times_ns: NDArray[np.int64], speeds_mps: Floats) -> Mask:
 def factor_from_position(
     times_ns: NDArray[np.int64], values: Floats, latitude_deg: Floats, longitude_deg: Floats
 ) -> float | None:
-    """What turns `values` into m/s, by the distance covered. None if the log does not show it."""
+    """What turns `values` into m/s, by the distance covered. None if the log does not show it.
+
+    The times must rise.
+    """
     known = np.isfinite(latitude_deg + longitude_deg)
     if known.sum() < 2:
         return None
-    times_s, values = (times_ns[known] - times_ns[0]) / NS, np.abs(values[known])
-    north, east = np.radians(latitude_deg[known]), np.unwrap(np.radians(longitude_deg[known]))
-    covered = np.append(0, np.cumsum(np.diff(times_s) * (values[1:] + values[:-1]) / 2))
+    times_s = (times_ns[known] - times_ns[0]) / NS
     # Stretches of two seconds are long against a position's noise, and short against a bend.
-    ends = np.unique(times_s // 2, return_index=True)[1]
-    across = np.diff(east[ends]) * np.cos(north[ends[1:]])
-    chords_m = _EARTH_RADIUS_M * np.hypot(np.diff(north[ends]), across)
-    stated = np.diff(covered[ends])
+    ends = np.append(0, np.flatnonzero(np.diff(times_s // 2)) + 1)
+    north = np.radians(latitude_deg[known][ends])
+    east = np.unwrap(np.radians(longitude_deg[known][ends]))
+    chords_m = _EARTH_RADIUS_M * np.hypot(np.diff(north), np.diff(east) * np.cos(north[1:]))
+    values = np.abs(values[known])
+    steps = (values[1:] + values[:-1]) / 2
+    steps *= np.diff(times_s)
+    stated = np.add.reduceat(steps[: ends[-1]], ends[:-1])
     used = (chords_m > 8) & (stated > 0) & (np.diff(times_s[ends]) < 6)
     if used.sum() < 5:
         return None

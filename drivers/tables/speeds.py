@@ -138,66 +138,92 @@ class Export:
         return replace(rows, numbers={**rows.numbers, "speed": rows.numbers[name]})
 
 
+@dataclass
+class _Kept:
+    """The rows that are still kept. A day's log is large, so no column is held twice for long."""
+
+    health: Health
+    lines: NDArray[np.int64]
+    times_ns: NDArray[np.int64]
+    values: Floats
+    position: dict[str, Floats]
+
+    def keep(self, rows: Mask | NDArray[np.intp]) -> None:
+        self.lines = self.lines[rows]
+        self.times_ns = self.times_ns[rows]
+        self.values = self.values[rows]
+        for name in self.position:
+            self.position[name] = self.position[name][rows]
+
+    def leave_out(self, unfit: Mask, counter: str, why: str = "") -> None:
+        if count := int(unfit.sum()):
+            self.health.count(counter, count)
+            if why:
+                where = f"(from line {self.lines[unfit].min()})"
+                self.health.warn(counter, f"{count:,} rows {why}, and are left out {where}")
+            self.keep(~unfit)
+
+
 def read_speeds(path: Path, choices: Choices, health: Health) -> Speeds:
     """Every row that is left out is counted in `health`."""
     export = Export(path, choices, health)
     table, time, speed = export.table, export.time_column(), export.speed_column()
     start_ns = _start_ns(table, time, choices.calendar, health)
     update = find_update_mark(table.columns, speed)
-    checks = [each for each in table.columns if any(map(each.is_called, _VALIDITY_NAMES))]
-    places = find_position(table.columns)
-    marks = [*checks, update] if update else checks
-    rows = export.rows(speed, time, marks, [column for column, _ in places.values()])
-    times_ns, values = rows.times[time.label], rows.numbers["speed"]
-    kept = np.arange(len(rows))
-
-    def leave_out(unfit: Mask, counter: str, why: str = "") -> None:
-        nonlocal kept
-        if count := int(unfit.sum()):
-            health.count(counter, count)
-            if why:
-                first = rows.lines[kept[unfit]].min()
-                health.warn(counter, f"{count:,} rows {why}, and are left out (from line {first})")
-        kept = kept[~unfit]
-
-    if update:
-        leave_out(_is_false(rows, update), "rows_between_readings")
-    invalid = np.isnan(values) | speed_faults.markers(np.nan_to_num(values))
-    for column in checks:
-        invalid |= _is_false(rows, column)
-    leave_out(invalid[kept], "rows_without_speed", "have no valid speed")
-    timed = times_ns[kept] != NO_TIME
-    if (times_ns[kept] > EARLIEST_NS).any():  # a logger that has no fix yet writes 0 or 1970
-        timed &= times_ns[kept] > EARLIEST_NS
-    leave_out(~timed, "rows_without_time", "have no time")
-    if not len(kept):
+    kept = _valid_rows(export, speed, time, update, health)
+    timed = kept.times_ns != NO_TIME
+    if (kept.times_ns > EARLIEST_NS).any():  # a logger that has no fix yet writes 0 or 1970
+        timed &= kept.times_ns > EARLIEST_NS
+    kept.leave_out(~timed, "rows_without_time", "have no time")
+    if not len(kept.lines):
         remedy = f"Check the column {full_name(speed)!r}. {SET_COLUMN}."
         raise InputError(path, "has no row with a time and a valid speed", remedy)
-    kept = kept[_in_order(times_ns[kept], rows.lines[kept], health)]
-    _check_time_steps(time, times_ns[kept], values[kept], health)
-    leave_out(np.append(False, np.diff(times_ns[kept]) == 0), "rows_that_repeat_a_time")
-    positions = _position({name: rows.numbers[c.label] * k for name, (c, k) in places.items()})
+    kept.keep(_in_order(kept.times_ns, kept.lines, health))
+    _check_time_steps(time, kept.times_ns, kept.values, health)
+    kept.leave_out(np.append(False, np.diff(kept.times_ns) == 0), "rows_that_repeat_a_time")
     if not update:
-        held = _held(times_ns[kept], values[kept], _at(positions, kept))
-        leave_out(held, "rows_between_readings", "hold a speed that is only repeated")
-    position = _at(positions, kept)
-    unit = _unit(path, speed, choices.unit, times_ns[kept], values[kept], position, health)
-    _refuse_impossible(path, speed, unit, values[kept])
-    dropped = speed_faults.dropouts(times_ns[kept], values[kept] * unit.factor)
-    leave_out(dropped, "rows_without_fix", "jump to a speed of zero and back")
+        held = _held(kept.times_ns, kept.values, kept.position)
+        kept.leave_out(held, "rows_between_readings", "hold a speed that is only repeated")
+    unit = _unit(path, speed, choices.unit, kept.times_ns, kept.values, kept.position, health)
+    _refuse_impossible(path, speed, unit, kept.values)
+    dropped = speed_faults.dropouts(kept.times_ns, kept.values * unit.factor)
+    kept.leave_out(dropped, "rows_without_fix", "jump to a speed of zero and back")
 
-    times_ns, values, position = times_ns[kept] + start_ns, values[kept], _at(positions, kept)
-    if times_ns[0] < EARLIEST_NS and "date" not in health.warnings:
+    kept.times_ns += start_ns
+    if kept.times_ns[0] < EARLIEST_NS and "date" not in health.warnings:
         cause = f"the times in {time.label!r} have no date, so they count from 1970"
         health.warn("date", f"{cause}. {SET_DATE}, if they count from midnight; {_SET_START}")
-    step = speed_faults.resolution(values)
+    step = speed_faults.resolution(kept.values)
     return Speeds(
-        times_ns, values * unit.factor, step and step * unit.factor, position, full_name(speed)
+        kept.times_ns,
+        kept.values * unit.factor,
+        step and step * unit.factor,
+        kept.position,
+        full_name(speed),
     )
 
 
-def _at(positions: dict[str, Floats], rows: NDArray[np.intp]) -> dict[str, Floats]:
-    return {name: values[rows] for name, values in positions.items()}
+def _valid_rows(
+    export: Export, speed: Column, time: Column, update: Column | None, health: Health
+) -> _Kept:
+    """Those with a new speed that the logger does not mark as missing."""
+    columns = export.table.columns
+    checks = [each for each in columns if any(map(each.is_called, _VALIDITY_NAMES))]
+    places = find_position(columns)
+    marks = [*checks, update] if update else checks
+    rows = export.rows(speed, time, marks, [column for column, _ in places.values()])
+    values = rows.numbers["speed"]
+    position = _position({name: rows.numbers.pop(c.label) * k for name, (c, k) in places.items()})
+    kept = _Kept(health, rows.lines, rows.times[time.label], values, position)
+    invalid = np.isnan(values) | speed_faults.markers(np.nan_to_num(values))
+    for column in checks:
+        invalid |= _is_false(rows, column)
+    if update:
+        between = _is_false(rows, update)
+        kept.leave_out(between, "rows_between_readings")
+        invalid = invalid[~between]
+    kept.leave_out(invalid, "rows_without_speed", "have no valid speed")
+    return kept
 
 
 def _held(times_ns: NDArray[np.int64], values: Floats, position: dict[str, Floats]) -> Mask:

@@ -1,5 +1,6 @@
 """A table's columns as arrays, whole or in blocks of rows."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -91,21 +92,30 @@ class Table:
         lenient: Sequence[str] = (),
     ) -> Rows:
         """All the rows, of which there are between one and `LIMIT_ROWS`. See `blocks`."""
-        blocks, count = [], 0
+        # These grow in place. Joining the blocks at the end would take twice the memory.
+        lines = array("q")
+        all_numbers = {name: array("d") for name in numbers}
+        all_labels: dict[str, list[str]] = {name: [] for name in labels}
+        all_times = {name: array("q") for name in times}
         for block in self.blocks(
             numbers, labels, times, may_be_empty=may_be_empty, grouped=grouped, lenient=lenient
         ):
-            blocks.append(block)
-            count += len(block)
-            if count > LIMIT_ROWS:
+            lines.frombytes(block.lines.tobytes())
+            for name, values in block.numbers.items():
+                all_numbers[name].frombytes(values.tobytes())
+            for name, texts in block.labels.items():
+                all_labels[name] += texts
+            for name, times_ns in block.times.items():
+                all_times[name].frombytes(times_ns.tobytes())
+            if len(lines) > LIMIT_ROWS:
                 cause = f"has more than the limit of {LIMIT_ROWS:,} rows"
                 raise InputError(self.path, cause, "Split it, or keep the part that matters.")
         return Rows(
-            np.concatenate([block.lines for block in blocks]),
-            {name: np.concatenate([block.numbers[name] for block in blocks]) for name in numbers},
-            {name: [cell for block in blocks for cell in block.labels[name]] for name in labels},
-            {name: np.concatenate([block.times[name] for block in blocks]) for name in times},
-            blocks[0].units,
+            np.frombuffer(lines, np.int64),
+            {name: np.frombuffer(values, np.float64) for name, values in all_numbers.items()},
+            all_labels,
+            {name: np.frombuffer(times_ns, np.int64) for name, times_ns in all_times.items()},
+            block.units,
         )
 
     def blocks(

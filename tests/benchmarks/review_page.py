@@ -33,7 +33,7 @@ def write_logs(folder, hours):
     """Laps of 90 s, as a receiver's log, a logger's export and a recording."""
     rng = np.random.default_rng(1)
     with (folder / "log.ubx").open("wb") as log, (folder / "export.csv").open("w") as export:
-        export.write("utc,speed_kmh,latitude,longitude\n")
+        export.write("utc,speed_kmh,latitude,longitude,heading,height,satellites,valid\n")
         for minute in range(round(60 * hours)):
             epochs = np.arange(6000 * minute, 6000 * (minute + 1))
             angles = 2 * np.pi * epochs / 9000
@@ -43,7 +43,8 @@ def write_logs(folder, hours):
                 utc_ns = START_NS + round(epoch) * 10**7
                 log.write(nav_pvt(utc_ns, speed, latitude))
                 export.write(
-                    f"{utc_ns / 1e9:.2f},{3.6 * speed:.3f},{latitude:.7f},{longitude:.7f}\n"
+                    f"{utc_ns / 1e9:.2f},{3.6 * speed:.3f},{latitude:.7f},{longitude:.7f},"
+                    f"90.5,100.2,12,{epoch % 50_000 > 0:d}\n"
                 )
     station = folder / "station.toml"
     station.write_text(
