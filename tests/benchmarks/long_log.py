@@ -2,8 +2,8 @@
 
 The log is NAV-PVT, with two gates and a pass every half minute. Each command runs in turn with
 `gpsdecode -j` on the same log. A figure is processor time, of all threads and with the start of
-Python: the least of several runs, over the peer's least. The rows with no target
-show other forms of the same drive.
+Python. The ratio is the median of several pairs of runs, since a shared machine's speed drifts.
+The rows with no target show other forms of the same drive.
 """
 
 import io
@@ -27,7 +27,7 @@ from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory, wobble_mps
 from tests.track import START_NS, drive_through, until, write_station
 
-RUNS = 5
+RUNS = 7
 # The command, the log that the peer decodes, and the target.
 COMMANDS = {
     "decode": ("decode meter", "meter", 1.5),
@@ -86,10 +86,10 @@ def main(folder, minutes):
         for _ in range(RUNS):
             ours.append(processor_s([trackdaq, *words.split()], folder))
             peers.append(processor_s(["gpsdecode", "-j"], folder, log))
-        ours_s, peer_s = min(ours), min(peers)
-        row = f"{name:18} {ours_s:5.2f} s {peer_s:7.2f} s {ours_s / peer_s:6.2f}"
+        ours_s, peer_s, ratio = np.median([ours, peers, np.divide(ours, peers)], axis=1)
+        row = f"{name:18} {ours_s:5.2f} s {peer_s:7.2f} s {ratio:6.2f}"
         if target:
-            row += f" {target:6}" if ours_s <= target * peer_s else f" {target:6} missed"
+            row += f" {target:6}" if ratio <= target else f" {target:6} missed"
         print(row, flush=True)
 
 
