@@ -13,8 +13,8 @@ from drivers.records import Account
 FRAME = "frame"  # a bus counts frames, whichever kinds of record they would have given
 
 # By kind of record: what its device counts, and the drivers' counters of those that were not read.
-_COUNTED = {
-    "acceleration": ("sample", ("dropped_lines",)),
+_COUNTED: dict[str, tuple[str, tuple[str, ...]]] = {
+    "acceleration": ("sample", ("dropped_lines", "missed_samples")),
     "edge": ("edge", ("lost_edges",)),
     "fix": ("epoch", ("missed_epochs",)),
     "waveform": ("scan", ("lost_scans",)),
@@ -39,7 +39,9 @@ def accounts_of(
         taken["waveform"] = taken.get("waveform", 0) + quiet
     accounts = []
     for kind, number in taken.items():
-        names = _COUNTED[kind][1] if kind in _COUNTED and is_bus == (kind == FRAME) else ()
+        names = _COUNTED[kind][1] if kind in _COUNTED else ()
+        if is_bus and kind != FRAME:  # the bus's own account has the frames that were dropped
+            names = tuple(name for name in names if name not in _COUNTED[FRAME][1])
         accounts.append(
             Account(
                 source=source,

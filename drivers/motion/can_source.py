@@ -156,7 +156,8 @@ class CanSource(Source, frozen=True, kw_only=True, tag="can"):
         # A sample has the time of its first signal.
         leads = [signed(table.names[0] or "")[1] for table in self.mapping.tables.values()]
         apart = all(lead.rpartition(".")[0] != clock.signal.rpartition(".")[0] for lead in leads)
-        return SensorClock(clock.signal, tick_ns, wrap_ns, apart, utc, step_ns)
+        may_count = clock.period_s is not None
+        return SensorClock(clock.signal, tick_ns, wrap_ns, apart, utc, step_ns, may_count)
 
     def read(self, health: Health) -> Iterator[Chunk]:
         identifiers = read_dbc(self.dbc_text or "", self.dbc or "").identifiers

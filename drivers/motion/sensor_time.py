@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from drivers.motion.grouping import Values
+from drivers.motion.sample_counter import SampleCounter
 from drivers.motion.stamps import ForeignClock, Stamp
 from drivers.source import Health
 from drivers.utc import DAY_NS, NS, nearest_day
@@ -27,16 +28,21 @@ class SensorClock:
     apart: bool = False  # it has a frame of its own, and times the other frames
     utc: bool | None = False  # whether it is the time of day in UTC; None to find that out
     step_ns: float = 0.0
+    may_count: bool = False  # samples; otherwise it is known to tell the time
 
 
 class SensorTime:
     def __init__(self, clock: SensorClock, health: Health) -> None:
         self._clock, self._health = clock, health
         self._fit = ForeignClock("sensor", health, clock.wrap_ns, _RATE_LIMIT)
+        may_count = clock.may_count and clock.wrap_ns > 0
+        self._counter = SampleCounter(clock.step_ns, clock.wrap_ns, health) if may_count else None
         self.reset()
 
     def reset(self) -> None:
         self._fit.reset()
+        if self._counter:
+            self._counter.reset()
         self._tolerance_ns = _LIKE_UTC_NS
         self._latest: tuple[Stamp, Stamp] | None = None  # by the sensor, and on the bus
         self._timed: set[str] = set()  # the messages that have come since
@@ -49,6 +55,8 @@ class SensorTime:
         """
         ticks = values.get(self._clock.name)
         if isinstance(ticks, float) and abs(ticks * self._clock.tick_ns) < 2**63:
+            if self._counter:
+                self._counter.note(ticks * self._clock.tick_ns, on_bus.utc_ns)
             own = self._own(round(ticks * self._clock.tick_ns), on_bus)
             self._latest, self._timed = (own, on_bus), set()
             self._health.warn("sensor clock", None)

@@ -5,7 +5,8 @@ python -m tests.benchmarks.full_station [SECONDS] [SCALE]
 Two 100 Hz receivers with a speed trap each, two gates on ground receivers, a 1 kHz accelerometer
 on slcan with its integrator, and a lane of 16 strips at 10 kHz under dense traffic. SCALE is the
 number of copies of all that in the one station. This process plays the instruments. The exit
-status is 1 if one copy loses anything, or if the statuses of several do not report a loss.
+status is 1 if one copy loses anything, if the ledger does not show all that several copies lose,
+or if the processor's memory goes over its bound.
 """
 
 import asyncio
@@ -23,7 +24,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.config.station import load_station
+from daq.config.station import ProcessSettings, load_station
 from daq.processor.core import Processor
 from daq.recording.reader import find_recordings
 from daq.status import losses
@@ -47,6 +48,12 @@ LIMITS = Limits()
 GATE_HZ, SAMPLE_HZ = 20, 1000
 TRAFFIC_S = 60  # then the same vehicles come again
 SERIAL = "meter_a", "meter_b", "gate_a", "gate_b", "bus"
+READINGS = {
+    "fix": "fixes",
+    "edge": "edges",
+    "acceleration": "acceleration samples",
+    "waveform": "scans",
+}
 COPY = """
 [sources.meter_a{n}]
 driver = "gnss"
@@ -178,6 +185,12 @@ def usage(process):
     return cpu_s, int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+def peak_mb(process):
+    """The kernel's own figure, since a checkpoint comes and goes between two looks."""
+    text = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", text)[1]) * 1024 / 1e6
+
+
 async def watch(processes, seconds, start_s):
     """The processes' usage each second, as [second, process, (CPU, memory)]."""
     rows = []
@@ -198,7 +211,7 @@ def settle(statuses, source, progress):
 
 
 async def run(folder, seconds, scale):
-    """What each kind of source sent, the processes' usage, and all statuses."""
+    """What each kind of source sent, the processes' usage, the processor's peak, all statuses."""
     rng = np.random.default_rng(1)
     road, track = RepeatedRoad(rng), Track(rng)
     converter, switches = Converter(road), track.switches(seconds)
@@ -229,6 +242,7 @@ async def run(folder, seconds, scale):
                 for name in ("bus0", "strips0"):
                     await asyncio.to_thread(settle, statuses, name, lambda status: status["sent"])
             settle(statuses, "process", lambda status: status["counters"].get("records"))
+            processor_mb = peak_mb(process)
         statuses.message(source="process", state="stopped")
     print(
         f"instruments: at worst {max(late_s):.2f} s late; "
@@ -240,7 +254,12 @@ async def run(folder, seconds, scale):
         "acceleration samples": SAMPLE_HZ * seconds,
         "scans": road.scans_read,
     }
-    return {name: scale * number for name, number in sent.items()}, used, statuses.seen
+    return (
+        {name: scale * number for name, number in sent.items()},
+        used,
+        processor_mb,
+        statuses.seen,
+    )
 
 
 def recorded(folder):
@@ -282,7 +301,7 @@ def report_usage(used, seconds, scale):
 
 
 def report_statuses(statuses):
-    """Returns whether they tell of trouble. Copies of a source, or of a warning, count as one."""
+    """Copies of a source, or of a warning, count as one."""
     lost, warned = Counter(), {}
     for status in {status["source"]: status for status in statuses}.values():
         for name, number in losses(status["counters"]).items():
@@ -294,31 +313,48 @@ def report_statuses(statuses):
     print(f"losses in status: {', '.join(f'{k} {n:,}' for k, n in lost.items()) or 'none'}")
     for text in warned.values():
         print(f"warning in status: {text}")
-    return bool(lost or warned)
+
+
+def by_the_ledger(statuses):
+    """The readings that it shows as counted but not read, and the records that were processed."""
+    unread, processed = Counter(), 0
+    for status in {status["source"]: status for status in statuses}.values():
+        for line in status["ledger"]:
+            if status["source"] == "process":
+                processed += line["processed"]
+            elif line["of"] in READINGS:
+                unread[READINGS[line["of"]]] += line["counted"] - line["readings"]
+    return unread, processed
 
 
 def main(folder, seconds=60, scale=1):
     os.environ["STATE_DIRECTORY"] = str(folder)  # for the processor's checkpoint
     print(f"a full station for {seconds} s, at scale {scale}", flush=True)
-    sent, used, statuses = asyncio.run(run(folder, seconds, scale))
+    sent, used, processor_mb, statuses = asyncio.run(run(folder, seconds, scale))
     readings, needed, results = recorded(folder)
-    processed = statuses[-1]["counters"].get("records", 0)
+    unread, processed = by_the_ledger(statuses)
     print(f"load average of the machine: {os.getloadavg()[1]:.1f}")
     for name, number in sent.items():
         lost = number - readings[name]
-        print(f"{name}: sent {number:,}, recorded {readings[name]:,}, lost {lost:,}; target 0")
+        print(
+            f"{name}: sent {number:,}, recorded {readings[name]:,}, lost {lost:,}, "
+            f"of which the ledger shows {unread[name]:,}; target 0"
+        )
     print(
         f"records for the instruments: recorded {needed:,}, processed {processed:,}, "
-        f"lost {needed - processed:,}; target 0"
+        f"not processed {needed - processed:,}; target 0"
     )
     valid = (f"{n[True]:,} of {n.total():,} {kind}" for kind, n in sorted(results.items()))
     print(f"valid results: {', '.join(valid)}")
     report_usage(used, seconds, scale)
-    reported = report_statuses(statuses)
+    bound_mb = ProcessSettings().memory_mb
+    print(f"peak memory of the processor: {processor_mb:.0f} MB; bound {bound_mb:.0f} MB")
+    report_statuses(statuses)
     size = sum(path.stat().st_size for path in folder.rglob("*.mcap"))
     print(f"recording: {size / seconds * 3600 / 1e9:.2f} GB an hour")
     whole = readings == Counter(sent) and processed == needed
-    return whole or (scale > 1 and reported)
+    shown = readings + unread == Counter(sent)
+    return (whole or (scale > 1 and shown)) and processor_mb <= bound_mb
 
 
 if __name__ == "__main__":

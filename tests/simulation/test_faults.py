@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from daq.dashboard.board import Board
 from daq.ledger import differences
 from daq.recording.reader import find_recordings
 from drivers.source import Health
@@ -131,3 +132,18 @@ def test_the_ledger_shows_what_a_full_disk_and_a_cut_link_have_cost(tmp_path):
     (line,) = [line for line in world.status.ledger if line.source == "gate_a"]
     assert (line.read, line.passed_over, line.processed) == (len(made), lost, len(made) - lost)
     assert line.recorded == len(made) - lost < len(made)
+
+
+def test_a_result_that_a_power_cut_repeats_counts_once_on_the_dashboard(tmp_path):
+    async def story(world):
+        world.board = Board(world.station("car"), asyncio.get_running_loop().time)
+        start_all(world)
+        await asyncio.sleep(6)
+        await world.interrupt("power cut", "car")
+        await world.settle()
+
+    (world := World(tmp_path, 0)).run(story)
+    names = [(each["source"], each["utc"]) for each in map(json.loads, world.published)]
+    counted = sum(panel.history.count for panel in world.board.panels.values())
+    assert counted == len(set(names)) < len(names)
+    assert not world.board.health.counters

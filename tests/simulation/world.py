@@ -80,6 +80,7 @@ class World:
         self.faults = Counter()
         self.made = {}  # the time of each record, by source, kind, boot and number
         self.published = []  # the payloads of results, as a subscriber at the broker gets them
+        self.board = None  # a dashboard's, if a test wants one at the broker
         self.status = None  # the processor's latest
         self.cuts_ns = {}  # when each boot that was cut off ended
         self.fullest = 0.0  # share of the processor's room
@@ -141,7 +142,7 @@ class World:
         elif kind == "disk full":
             self.disk_back_s[pc] = now_s + lasting_s / 10
         else:
-            await self._interrupt(kind, pc)
+            await self.interrupt(kind, pc)
 
     async def settle(self):
         """The faults and the devices stop. It waits until the processor has caught up."""
@@ -163,7 +164,7 @@ class World:
                 return
         raise AssertionError(f"the processor never caught up: {self.status}")
 
-    async def _interrupt(self, kind, pc):
+    async def interrupt(self, kind, pc):
         names = ["process"] if kind.startswith("processor") else [pc]
         if kind == "power cut" and pc == "car":
             names.append("process")
@@ -189,7 +190,7 @@ class World:
             with suppress(asyncio.CancelledError):
                 await task
 
-    def _station(self, pc):
+    def station(self, pc):
         path = self.folder / f"{pc}.toml"
         if not path.exists():
             path.write_text(f'[station]\nname = "field"\npc = "{pc}"\n{STATIONS[pc]}')
@@ -202,11 +203,11 @@ class World:
                 self.fullest = max(self.fullest, processor.size_bytes / processor.room_bytes)
                 self.status = status
 
-        service = ProcessService(self._station("car"), BROKER, lambda result: None, watch)
+        service = ProcessService(self.station("car"), BROKER, lambda result: None, watch)
         await service.run(program.stop)
 
     async def _acquire(self, program):
-        station = self._station(program.pc)
+        station = self.station(program.pc)
         service = AcquireService(station, BROKER, lambda status: None)
         service.result_types = result_types(station)
         async with service.connected():
@@ -246,6 +247,8 @@ class World:
             yield Edge(utc_ns=utc_ns, clock="gnss", u_time_s=0.0, line=0, rising=True)
 
     def _observe(self, topic, payload):
+        if self.board:
+            self.board.receive(topic, payload)
         if topic.endswith("/seen"):
             self.published.append(payload)
 
