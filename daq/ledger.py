@@ -57,7 +57,7 @@ def accounts_of(
 
 def unit_of(account: Account) -> str:
     """What `counted` and `readings` are numbers of."""
-    return _COUNTED[account.of][0] if account.of in _COUNTED else "reading"
+    return _COUNTED[account.of][0] if account.of in _COUNTED else f"{account.of} reading"
 
 
 def differences(account: Account) -> list[str]:
