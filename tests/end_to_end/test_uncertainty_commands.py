@@ -70,7 +70,9 @@ def test_compare_finds_the_lag_of_a_cars_own_speed(offline, shared):
 
 def test_plan_takes_a_station_and_fails_on_a_target_out_of_reach(offline, shared):
     asked = "plan", shared / "examples/track.toml", "--speed-kmh", 300, "--noise-kmh", 0.03
+    assert "Reduce: grade" in offline(*asked, "--target-kmh", 0.05, status=1).stdout
+    asked += "--set", "grade_percent=0", "--set", "meter_latency_limit_s=0.05"
     found = offline.json(*asked, "--target-kmh", 0.05)
     assert found["error"]["U"] <= 0.05 / 3.6
-    assert found["dominant"][0] == "beam skew"
+    assert set(found["dominant"][:3]) == {"trigger height", "meter noise", "beam skew"}
     assert "Reduce: beam skew" in offline(*asked, "--target-kmh", 0.001, status=1).stdout
