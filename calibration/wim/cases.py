@@ -5,6 +5,7 @@ error then repeats, and no number of passes averages it. So what counts is the n
 where a case is one vehicle, with one load, at one speed.
 """
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -86,13 +87,20 @@ def find_cases(
     names: Sequence[str] | None = None,
 ) -> Cases:
     """Speeds may be in any unit. Where they are unknown, a vehicle is taken to have kept to one."""
-    if names is None or len(set(names)) == len(names):  # these may only number the passes
+    plain = [_plain(name) for name in names or ()]
+    # Names that all differ may only number the passes. A pass without one may be of any vehicle.
+    if len(set(plain)) == len(plain) or not all(plain):
         vehicle = _unnamed_vehicles(static_kg, errors, speeds is not None)
     else:
-        vehicle = _split(np.unique(names, return_inverse=True)[1], static_kg, _SAME_NAMED_LOAD)
+        vehicle = _split(np.unique(plain, return_inverse=True)[1], static_kg, _SAME_NAMED_LOAD)
     if speeds is None:
         return Cases(vehicle, vehicle, speeds_known=False)
     return Cases(vehicle, _split(vehicle, np.abs(speeds), _SAME_SPEED))
+
+
+def _plain(name: str) -> str:
+    """So that "AB 123" and "ab-123" are one vehicle."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 def _unnamed_vehicles(static_kg: Floats, errors: Floats, speeds_known: bool) -> Indices:

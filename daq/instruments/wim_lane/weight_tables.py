@@ -73,7 +73,7 @@ def read_passes(
     rows = table.read(
         [*weights, *others], labels, times, may_be_empty=[*may_be_empty, *labels], grouped=weights
     )
-    return rows, [name.casefold() for name in rows.labels[column.name]] if column else None
+    return rows, rows.labels[column.name] if column else None
 
 
 def speed_columns(table: Table) -> list[str]:
