@@ -50,11 +50,11 @@ class Frame:
     def encode(self) -> bytes:
         scans, channels = self.samples.shape
         added = [self.channel_delay_s] if self.channel_delay_s else []
-        version = 2 if added else 1
+        version, sample_type = 2 if added else 1, self.sample_type
         header = _HEADERS[version].pack(
             SYNC,
             version,
-            _TYPES.index(self.sample_type) + 1,
+            _TYPES.index(sample_type) + 1,
             _OVERRUN if self.overrun else 0,
             channels,
             scans,
@@ -65,8 +65,11 @@ class Frame:
             self.u_time_s or 0.0,
             *added,
         )
-        with np.errstate(over="ignore", invalid="ignore"):
-            data = np.ascontiguousarray(self.samples, DTYPES[self.sample_type]).data
+        samples = self.samples
+        if samples.dtype != DTYPES[sample_type]:
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = samples.astype(DTYPES[sample_type])
+        data = np.ascontiguousarray(samples).data
         return b"".join((header, _CRC.pack(zlib.crc32(header)), data, _CRC.pack(zlib.crc32(data))))
 
 
