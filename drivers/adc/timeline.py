@@ -57,13 +57,14 @@ class Timeline:
         lost = (frame.first_scan - self._next_scan) % COUNTER_WRAP
         scan = self._next_scan + lost
         arrival_ns = None if self._is_file or frame.utc_ns else chunk.arrival_ns
-        cause = None
+        cause, is_refit = None, False
         if frame.overrun:
             cause = "overrun"
         elif shape != self._shape or lost >= COUNTER_WRAP // 2:
             cause = "restart"
         elif arrival_ns is not None:
             cause = self._judge_arrival(frame, scan, arrival_ns)
+            is_refit = cause == "restart"  # only the times begin anew, so the counter still holds
         elif self._misdated(frame, scan):
             cause = "samples_vanished"
         if cause:
@@ -74,7 +75,7 @@ class Timeline:
         utc_ns, rate_hz, u_rate = self._time(frame, scan, arrival_ns)
         if arrival_ns is not None:  # a fresh mapping may begin a little before the old one ended
             utc_ns = self._last_ns = max(utc_ns, min(self._last_ns + 1, utc_ns + _OVERLAP_NS))
-        if cause:
+        if cause and not is_refit:
             silent_ns = 0 if self._next_ns is None else max(utc_ns - self._next_ns, 0)
             lost = round(silent_ns / NS * rate_hz)
         flags = [cause] if cause and self._run else []

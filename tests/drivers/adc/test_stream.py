@@ -157,6 +157,15 @@ def test_a_stalled_host_loses_no_scan_and_counts_none_as_lost(stall_s, awake_s, 
         assert abs(block.utc_ns - T0 - block.first_scan / RATE * NS) < 2 * block.u_time_s * NS
 
 
+def test_the_counter_still_tells_the_loss_where_the_times_begin_anew():
+    """The stream opens with a backlog, in which every second frame is missing."""
+    arrivals_s = {n: max((n + 1) * SIZE / RATE, 2 + n / 1000) for n in range(0, 101, 2)}
+    chunks = (sent(n)._replace(arrival_ns=T0 + round(s * NS)) for n, s in arrivals_s.items())
+    _, counters = decode(chunks)
+    assert counters["restarts"]
+    assert counters["lost_scans"] == 50 * SIZE
+
+
 def test_a_loss_is_found_on_a_link_with_jitter():
     late_s = np.random.default_rng(1).exponential(0.01, 400) + 0.3 * (np.arange(400) >= 300)
     due_s = (np.arange(400) + 1) * SIZE / RATE
