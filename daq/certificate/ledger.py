@@ -39,15 +39,12 @@ class Book:
         by_kind: dict[str, list[Account]] = {}
         processed_kinds = {kind for _, kind in self._live}
         for key, account in self._stated.items():
-            live = self._live.get(key)
-            processed = 0 if account.of in processed_kinds else None
-            by_kind.setdefault(account.of, []).append(
-                msgspec.structs.replace(
-                    account,
-                    processed=live.processed if live else processed,
-                    passed_over=live.passed_over if live else 0,
-                )
-            )
+            steps = {"processed": 0} if account.of in processed_kinds else {}
+            if live := self._live.get(key):
+                steps = {"processed": live.processed or 0, "passed_over": live.passed_over}
+                if live.published is not None:  # a later run may have sent the rest
+                    steps["published"] = max(account.published or 0, live.published)
+            by_kind.setdefault(account.of, []).append(msgspec.structs.replace(account, **steps))
         return [_sum(accounts) for accounts in by_kind.values()]
 
 

@@ -61,7 +61,7 @@ class _Stream:
     total: int | None = None  # how many the recording holds, once the run is over
     stalled: tuple[int, int] = (-1, 0)  # at which number, and for how many rounds
     given_up: int = 0
-    given_up_at_end: int = 0  # those of them that come after the recording's last
+    gaps: deque[range] = field(default_factory=lambda: deque(maxlen=100))  # the latest of them
     unused: Counter[str] = field(default_factory=Counter)  # passed on in vain, by instrument
 
     @property
@@ -74,6 +74,12 @@ class _Stream:
     def gap_end(self) -> int:
         """Where the gap at `next` ends. If there is none, it is no more than `next`."""
         return min(self.held, default=self.announced)
+
+    def passed_on_unrecorded(self) -> int:
+        """How many it has passed on that come after the recording's last."""
+        first = self.next if self.total is None else min(self.total, self.next)
+        given_up = sum(len(range(max(gap.start, first), gap.stop)) for gap in self.gaps)
+        return self.next - first - given_up
 
     def last_wanted(self) -> int:
         """The last of the gap at `next`, or of those that follow it closely."""
@@ -192,7 +198,7 @@ class Inbox:
             if answer.last_status:
                 self._take_status(run, answer.last_status)
             if answer.total <= stream.next:  # else some of what it sent again is still missing
-                stream.given_up_at_end += self._skip(answer.of, stream, stream.gap_end)
+                self._skip(answer.of, stream, stream.gap_end)
             stream.total = answer.total
             run.next_boot = answer.next_boot
         elif answer.gone and answer.gone[0] <= stream.next:
@@ -314,11 +320,10 @@ class Inbox:
             account = stated.get(kind) or Account(
                 source=self._source, boot=boot, of=kind, counted=read, readings=read, read=read
             )
-            accounts.append(
-                msgspec.structs.replace(
-                    account, processed=dealt_with - passed_over, passed_over=passed_over
-                )
-            )
+            steps = {"processed": dealt_with - passed_over, "passed_over": passed_over}
+            if account.published is not None:  # more may have been sent since, by a later run too
+                steps["published"] = max(account.published, dealt_with - stream.given_up)
+            accounts.append(msgspec.structs.replace(account, **steps))
         return accounts
 
     def _awaits_status(self) -> bool:
@@ -385,8 +390,7 @@ class Inbox:
     def _count_unrecorded(self, run: _Run) -> None:
         """A run that is cut off has published records that never reached its disk."""
         for stream in run.streams.values() if self.resends else ():
-            recorded = stream.next if stream.total is None else stream.total
-            if (number := stream.next - stream.given_up_at_end - recorded) > 0:
+            if number := stream.passed_on_unrecorded():
                 self._health.count("unrecorded_records", number)
                 self._health.warn(
                     f"unrecorded {self._source}",
@@ -394,14 +398,15 @@ class Inbox:
                     "They were processed, so a replay may differ there",
                 )
 
-    def _skip(self, kind: str, stream: _Stream, to: int) -> int:
-        """Returns how many it gives up."""
-        lost = max(to - stream.next, 0)
-        stream.next += lost
+    def _skip(self, kind: str, stream: _Stream, to: int) -> None:
+        if (lost := to - stream.next) <= 0:
+            return
+        stream.gaps.append(range(stream.next, to))
+        stream.next = to
         stream.given_up += lost
         if not self.known:
             self._missed_start += lost
-        elif lost:
+        else:
             if kind == "edge":
                 self._lost_edges += lost
             self._health.count("lost_records", lost)
@@ -409,4 +414,3 @@ class Inbox:
                 f"lost {self._source}",
                 f"records of {self._source} are missing, and its station cannot send them again",
             )
-        return lost

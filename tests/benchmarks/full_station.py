@@ -46,6 +46,7 @@ from tests.live import Mosquitto, running, subscriber
 LAYOUT = Layout(tuple(map(float, range(16))), rate_hz=10_000, droop_s=1.0)
 LIMITS = Limits()
 GATE_HZ, SAMPLE_HZ = 20, 1000
+TAIL_S = 0.06
 TRAFFIC_S = 60  # then the same vehicles come again
 SERIAL = "meter_a", "meter_b", "gate_a", "gate_b", "bus"
 READINGS = {
@@ -167,11 +168,17 @@ class Track:
         return number / SAMPLE_HZ, slcan_line(0x120, data, number / SAMPLE_HZ)
 
 
-async def play(terminals, transmissions, start_s):
-    """Returns how late it was at worst. A busy machine holds up the instruments too."""
+async def play(terminals, transmissions, start_s, last_s, caught_up):
+    """Returns how late it was at worst. A busy machine holds up the instruments too.
+
+    What comes after `last_s` waits for the station, since only a later reading shows a loss.
+    """
     late_s = 0.0
     for time_s, data in transmissions:
         await asyncio.sleep(start_s + time_s - time.monotonic())
+        if time_s > last_s:
+            await caught_up.wait()
+            start_s = time.monotonic() - time_s
         late_s = max(late_s, time.monotonic() - start_s - time_s)
         for terminal in terminals:
             terminal.write(data)
@@ -234,13 +241,21 @@ async def run(folder, seconds, scale):
                 start_s = time.monotonic() + (start_ns - time.time_ns()) / 1e9
                 await asyncio.sleep(start_s - time.monotonic())
                 sent = track.transmissions(switches, seconds, start_ns)
-                used, _, *late_s = await asyncio.gather(
-                    watch((acquire, process), seconds, start_s),
-                    converter.run(seconds),
-                    *(play(*both, start_s) for both in zip(ports, sent, strict=True)),
+                caught_up = asyncio.Event()
+                playing = asyncio.gather(
+                    *(
+                        play(*both, start_s, seconds - TAIL_S, caught_up)
+                        for both in zip(ports, sent, strict=True)
+                    )
+                )
+                used, _ = await asyncio.gather(
+                    watch((acquire, process), seconds, start_s), converter.run(seconds)
                 )
                 for name in ("bus0", "strips0"):
                     await asyncio.to_thread(settle, statuses, name, lambda status: status["sent"])
+                caught_up.set()
+                late_s = await playing
+                await asyncio.to_thread(settle, statuses, "bus0", lambda status: status["sent"])
             settle(statuses, "process", lambda status: status["counters"].get("records"))
             processor_mb = peak_mb(process)
         statuses.message(source="process", state="stopped")

@@ -82,7 +82,7 @@ def judged(world):
             could_be_lost += len(wanted & unrecorded)
     # What a killed station had not yet announced, nobody can count. There the run is counted.
     assert never_fed <= counters["lost_records"] <= could_be_lost, (never_fed, counters)
-    assert counters["unrecorded_records"] + counters["lost_records"] <= could_be_lost
+    assert counters["unrecorded_records"] + counters["lost_records"] <= could_be_lost, counters
     if live != replay and not world.faults["disk full"]:
         assert counters["cut_off_runs"], counters
     return Counter(

@@ -148,18 +148,15 @@ class World:
         """The faults and the devices stop. It waits until the processor has caught up."""
         self.devices_send = False
         await asyncio.sleep(2)
-        calm = 0
+        calm, before = 0, None
         for _ in range(1000):
             await asyncio.sleep(1)
-            level = [
-                line.processed + line.passed_over == line.read
-                for line in self.status.ledger
-                if line.boot == self._boots.get("car" if line.source == "meter" else "roadside")
-            ]
-            connected = len(self.network.wires) == len(self.programs) and not any(
-                wire.deaf for wire in self.network.wires
-            )
-            calm = calm + 1 if connected and len(level) >= 3 and all(level) else 0
+            ledger, wires = self.status.ledger, self.network.wires
+            is_level = all(line.processed + line.passed_over == line.read for line in ledger)
+            is_present = {line.boot for line in ledger} >= set(self._boots.values())
+            connected = len(wires) == len(self.programs) and not any(wire.deaf for wire in wires)
+            calm = calm + 1 if connected and is_level and is_present and ledger == before else 0
+            before = ledger
             if calm > 8:
                 return
         raise AssertionError(f"the processor never caught up: {self.status}")
