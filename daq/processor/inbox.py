@@ -30,15 +30,14 @@ Invariants:
 """
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
 from itertools import dropwhile, takewhile
-from typing import Any
 
 import msgspec
 
 from daq.processor.room import RECORD_BYTES
+from daq.processor.streams import Run, Stream
 from daq.resend import HISTORY_NS, Resend, Resent
 from drivers.records import Account, Edge, Record, Status
 from drivers.source import Health
@@ -49,59 +48,6 @@ HISTORY_STATUSES = 4 * 3600  # an hour: a processor that joins later starts from
 _RUNS = 8
 _ROUNDS_TO_GIVE_UP, _ROUNDS_BETWEEN_REQUESTS = 2, 3
 _ROUNDS_FOR_A_STATUS = 3  # then a source that sends records is taken to send no statuses
-_NEAR = 500  # records; gaps that lie so close together are asked for as one
-
-
-@dataclass
-class _Stream:
-    next: int = 0
-    held: dict[int, Record] = field(default_factory=dict)
-    held_bytes: int = 0
-    announced: int = 0  # how many the latest status counts
-    total: int | None = None  # how many the recording holds, once the run is over
-    stalled: tuple[int, int] = (-1, 0)  # at which number, and for how many rounds
-    given_up: int = 0
-    gaps: deque[range] = field(default_factory=lambda: deque(maxlen=100))  # the latest of them
-    unused: Counter[str] = field(default_factory=Counter)  # passed on in vain, by instrument
-
-    @property
-    def ended(self) -> bool:
-        if self.total is None or self.held:
-            return False
-        return self.next >= max(self.total, self.announced)
-
-    @property
-    def gap_end(self) -> int:
-        """Where the gap at `next` ends. If there is none, it is no more than `next`."""
-        return min(self.held, default=self.announced)
-
-    def passed_on_unrecorded(self) -> int:
-        """How many it has passed on that come after the recording's last."""
-        first = self.next if self.total is None else min(self.total, self.next)
-        given_up = sum(len(range(max(gap.start, first), gap.stop)) for gap in self.gaps)
-        return self.next - first - given_up
-
-    def last_wanted(self) -> int:
-        """The last of the gap at `next`, or of those that follow it closely."""
-        known = max([self.announced, *self.held])
-        nearby = range(self.gap_end - 1, min(known, self.next + _NEAR))
-        return max((seq for seq in nearby if seq not in self.held), default=self.gap_end - 1)
-
-
-@dataclass
-class _Run:
-    streams: dict[str, _Stream]
-    promises: deque[Status] = field(default_factory=lambda: deque(maxlen=100))
-    status: Status | None = None  # the latest
-    resends: bool = False
-    next_boot: str | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A checkpoint leaves out the records that can be asked for again."""
-        if not self.resends:
-            return vars(self)
-        bare = {kind: replace(s, held={}, held_bytes=0) for kind, s in self.streams.items()}
-        return vars(self) | {"streams": bare}
 
 
 class Inbox:
@@ -122,7 +68,7 @@ class Inbox:
         self._patient, self._from_start = patient, from_start
         self.room_bytes = HELD_BYTES
         self.heard = False  # whether the source sends statuses
-        self._runs: dict[str, _Run] = {}
+        self._runs: dict[str, Run] = {}
         self._retired: deque[str] = deque(maxlen=64)
         self._closed: list[Account] = []  # of the run that was left last
         self._lost_edges = 0
@@ -295,7 +241,7 @@ class Inbox:
         """Leave the present run for the next."""
         (boot, run), *later = self._runs.items()
         if self._patient:
-            self._closed = self._accounts(boot, run)
+            self._closed = run.accounts(self._source, boot)
             self._count_unrecorded(run)
         self._retired.append(boot)
         self._runs = dict(later)
@@ -305,49 +251,31 @@ class Inbox:
     def accounts(self) -> list[Account]:
         """The source's lines of the ledger, as its statuses gave them, with the last step added."""
         runs = [(boot, run) for boot, run in self._runs.items() if run.status]
-        return self._closed + [line for both in runs for line in self._accounts(*both)]
-
-    def _accounts(self, boot: str, run: _Run) -> list[Account]:
-        """At least one, since that tells the station that the source has been heard."""
-        stated = {account.of: account for account in run.status.ledger} if run.status else {}
-        kinds = [kind for kind, s in run.streams.items() if s.announced or kind in stated]
-        accounts = []
-        for kind in kinds or self.kinds[:1]:
-            stream = run.streams[kind]
-            read = stream.announced
-            dealt_with = min(stream.next, read)
-            passed_over = min(stream.given_up + max(stream.unused.values(), default=0), dealt_with)
-            account = stated.get(kind) or Account(
-                source=self._source, boot=boot, of=kind, counted=read, readings=read, read=read
-            )
-            steps = {"processed": dealt_with - passed_over, "passed_over": passed_over}
-            if account.published is not None:  # more may have been sent since, by a later run too
-                steps["published"] = max(account.published, dealt_with - stream.given_up)
-            accounts.append(msgspec.structs.replace(account, **steps))
-        return accounts
+        present = [line for boot, run in runs for line in run.accounts(self._source, boot)]
+        return self._closed + present
 
     def _awaits_status(self) -> bool:
         """A station's first status may name earlier runs, so its records wait a little for it."""
         return not self.known and self.may_resend and bool(self.boot) and not self._from_start
 
-    def _streams(self) -> dict[str, _Stream]:
+    def _streams(self) -> dict[str, Stream]:
         """Those of the present run."""
         for run in self._runs.values():
             return run.streams
         return {}
 
-    def _run(self, boot: str) -> _Run:
+    def _run(self, boot: str) -> Run:
         if boot not in self._runs:
             if len(self._runs) >= _RUNS:  # the station's answers lead through the ones between
                 del self._runs[list(self._runs)[1]]
-            self._runs[boot] = _Run({kind: _Stream() for kind in self.kinds})
+            self._runs[boot] = Run({kind: Stream() for kind in self.kinds})
         return self._runs[boot]
 
     def _put_first(self, boot: str) -> None:
         run = self._run(boot)
         self._runs = {boot: run} | self._runs
 
-    def _take_status(self, run: _Run, status: Status) -> None:
+    def _take_status(self, run: Run, status: Status) -> None:
         if run.status and status.seq <= run.status.seq:
             return
         for kind, stream in run.streams.items():
@@ -355,7 +283,7 @@ class Inbox:
         self.heard, run.status, run.resends = True, status, status.resends
         run.promises.append(status)
 
-    def _join(self, run: _Run, status: Status) -> None:
+    def _join(self, run: Run, status: Status) -> None:
         """Settles where to begin, by the first status that it hears."""
         too_old = status.seq > HISTORY_STATUSES and not self._from_start
         if status.seq > 0 and not self._begun and (too_old or not status.resends):
@@ -387,7 +315,7 @@ class Inbox:
             "For those results, use `trackdaq replay` on its recordings",
         )
 
-    def _count_unrecorded(self, run: _Run) -> None:
+    def _count_unrecorded(self, run: Run) -> None:
         """A run that is cut off has published records that never reached its disk."""
         for stream in run.streams.values() if self.resends else ():
             if number := stream.passed_on_unrecorded():
@@ -398,7 +326,7 @@ class Inbox:
                     "They were processed, so a replay may differ there",
                 )
 
-    def _skip(self, kind: str, stream: _Stream, to: int) -> None:
+    def _skip(self, kind: str, stream: Stream, to: int) -> None:
         if (lost := to - stream.next) <= 0:
             return
         stream.gaps.append(range(stream.next, to))
