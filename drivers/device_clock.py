@@ -53,6 +53,7 @@ class DeviceClock:
         self._late_since_ns: int | None = None
         self._from_ns = self._to_ns = self._stuck_ns = 0
         self._slew = 0.0
+        self.behind_s = 0.0  # how much earlier the mapping is than the fit that it is closing on
         self.rate = 1.0  # host seconds in one second of the device
         # Standard uncertainties: of an interval, relatively, and of a time against the host's.
         self.u_rate = self._rate_limit / math.sqrt(3)
@@ -120,7 +121,7 @@ class DeviceClock:
         intercept_s = min(y - slope * x for x, y in points)
         self._from_ns, self._to_ns = device_ns, self.utc_ns(device_ns - self._wraps_ns)
         behind_s = (device_ns + self._lows[0][1] - self._to_ns) / NS + intercept_s
-        self.rate = 1 + slope
+        self.rate, self.behind_s = 1 + slope, behind_s
         self._slew = max(-self._max_slew, min(self._max_slew, behind_s / _SETTLE_S))
         self.u_rate = math.hypot(u_fit * math.sqrt(weight), self._slew, doubt)
         u_latency_s = self._latency_limit_s / math.sqrt(3)

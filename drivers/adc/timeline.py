@@ -146,7 +146,11 @@ class Timeline:
         frame_ns = _device_ns(frame, len(frame.samples))
         if not self._lateness.shows_loss(arrival_ns, late_ns, frame_ns):
             return None
-        return "samples_vanished" if self._clock.u_rate < _U_DOUBTFUL_RATE else "restart"
+        # A backlog at the start leaves the mapping too early, even once the fit has recovered.
+        mapping_is_early = self._clock.behind_s * NS > late_ns / 2
+        if mapping_is_early or self._clock.u_rate >= _U_DOUBTFUL_RATE:
+            return "restart"
+        return "samples_vanished"
 
 
 def _device_ns(frame: Frame, scans: int) -> int:

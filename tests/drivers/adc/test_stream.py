@@ -166,6 +166,14 @@ def test_the_counter_still_tells_the_loss_where_the_times_begin_anew():
     assert counters["lost_scans"] == 50 * SIZE
 
 
+@pytest.mark.parametrize(("stall_s", "cost_s"), [(0.2, 0.015), (0.5, 0.01), (2, 0.005), (2, 0.01)])
+def test_a_stream_that_opens_with_a_backlog_has_lost_nothing(stall_s, cost_s):
+    late_s = [max(0.001, stall_s + n * cost_s - (n + 1) * SIZE / RATE) for n in range(500)]
+    blocks, counters = decode(sent(n, late_s=late_s[n]) for n in range(500))
+    assert not {"silent_losses", "lost_scans"} & counters.keys()
+    assert abs(blocks[-1].utc_ns - T0 - blocks[-1].first_scan / RATE * NS) < NS / 100
+
+
 def test_a_loss_is_found_on_a_link_with_jitter():
     late_s = np.random.default_rng(1).exponential(0.01, 400) + 0.3 * (np.arange(400) >= 300)
     due_s = (np.arange(400) + 1) * SIZE / RATE
