@@ -123,6 +123,7 @@ part("recordings").addEventListener("change", (event) => {
 });
 document.addEventListener("visibilitychange", () => wake());
 part("views").addEventListener("click", ({ target }) => target.value && chooseView(target.value));
+part("sources").addEventListener("click", () => part("sources").classList.toggle("unfolded"));
 chooseView(view);
 offerThemes(part("theme"));
 watch();

@@ -19,9 +19,10 @@ function build(tile) {
     tile.rates.map((rate) => el("p.rate", rate)),
     tile.sky.map((line) => el("p.sky", line)),
     tile.clock && el(tile.traceable ? "p.clock" : "p.clock.doubt", `Clock: ${tile.clock}`),
-    tile.ledger.map((line) => el("p.ledger", line)),
+    tile.ledger.map((line) => el(tile.differences.length ? "p.ledger" : "p.ledger.folded", line)),
     tile.differences.map((line) => el("p.ledger.doubt", line)),
     tile.losses?.length === 0 && !tile.differences.length && el("p.losses", "No losses"),
+    tile.ledger.length > 0 && !tile.differences.length && el("p.balances", "Ledger balances"),
     tile.losses?.map((loss) => el("p.losses.doubt", loss)),
     tile.notes.map((note) => el("p.note", note)),
   ];
