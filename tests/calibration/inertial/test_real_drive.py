@@ -7,7 +7,7 @@ from tests.calibration.inertial.drives import racebox, rav4, windows
 
 
 @pytest.mark.parametrize(
-    ("gyro", "stride", "limits"), [(True, 20, (0.08, 0.2, 0.55)), (False, 30, (0.32, 1.27, 3.0))]
+    ("gyro", "stride", "limits"), [(True, 20, (0.08, 0.2, 0.5)), (False, 30, (0.32, 1.27, 3.0))]
 )
 def test_error_coverage_and_width(shared, gyro, stride, limits):
     """Without a gyro, the limits are what a plain offset from the 5 s before gives."""
