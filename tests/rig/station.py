@@ -93,11 +93,19 @@ class Station:
         units = "trackdaq-acquire trackdaq-process"
         is_active = f"systemctl is-active {units} || true"
         wait_for(lambda: self.guest.shell(is_active).split() == ["active"] * 2, units)
-        self.status(
+        meter = self.status(
             "meter", lambda status: status["u_time_s"] and status["sent"].get("fix", 0) > 50
         )
         self.status("cells")
-        self.status("process", lambda status: status["counters"].get("records"))
+
+        def has_caught_up():
+            return any(
+                (line["boot"], line["of"]) == (meter["boot"], "fix")
+                and line["processed"] + line.get("passed_over", 0) >= meter["sent"]["fix"]
+                for line in self.status("process")["ledger"]
+            )
+
+        wait_for(has_caught_up, "the processor to catch up")
 
     def restart_acquire(self, station_file):
         self.guest.shell(
