@@ -23,6 +23,7 @@ MESSAGE_BYTES = 8 << 20
 BREAK_UNSEEN_S = 2 * KEEPALIVE_S + 3  # a link that dies in silence is noticed within this
 _INBOX_MESSAGES = 10_000
 _BACKLOG_PER_S = 1500  # messages; the embedded broker carries not quite twice that
+_BACKLOG_IN_A_TURN = 10
 _RETRY_S = 0.2, 2.0
 
 Receiver = Callable[[str, bytes], None]
@@ -49,7 +50,7 @@ class Connection:
         self._outbox = Outbox(health)
         self._inbox: deque[MQTTMessage] = deque()
         self._listening: asyncio.Future[None] | None = None  # it ends only with an error
-        self._backlog_due_s = 0.0
+        self._backlog_due_s, self._backlog_count = 0.0, 0
         self.connected, self.tried = asyncio.Event(), asyncio.Event()
         self.refusal: InputError | None = None  # of the last try, or of a subscription
         self.on_connect: Callable[[], object] = lambda: None
@@ -81,7 +82,10 @@ class Connection:
         now_s = asyncio.get_running_loop().time()
         cost_s = max(1 / _BACKLOG_PER_S, len(payload) / self._broker.backlog_bytes_per_s)
         self._backlog_due_s = max(self._backlog_due_s, now_s - 0.02) + cost_s
-        await asyncio.sleep(self._backlog_due_s - now_s)
+        self._backlog_count += 1
+        # On a busy PC each turn of the loop takes long, so a few that are overdue share one.
+        if self._backlog_due_s > now_s or self._backlog_count % _BACKLOG_IN_A_TURN == 0:
+            await asyncio.sleep(self._backlog_due_s - now_s)
         await self.connected.wait()
         await self._outbox.emptied.wait()
         self._outbox.post(Letter(topic, payload, seq=seq))

@@ -116,6 +116,25 @@ async def test_messages_that_overfill_the_socket_arrive_whole_and_in_order(mosqu
     await asyncio.wait([task])
 
 
+async def test_a_backlog_goes_several_at_a_time_on_a_busy_loop(mosquitto):
+    link = Connection(MqttSettings(url=mosquitto.url), None, Reporter("", "", "").health, [], print)
+    task = asyncio.create_task(link.run())
+    await link.connected.wait()
+
+    async def backlog():
+        for _ in range(50):
+            await link.publish_backlog("trackdaq/test/unit/fix", b"{}")
+
+    sending, turns = asyncio.create_task(backlog()), 0
+    while not sending.done():
+        threading.Event().wait(0.02)  # other work, which holds up the loop
+        await asyncio.sleep(0)
+        turns += 1
+    task.cancel()
+    await asyncio.wait([task])
+    assert 5 <= turns < 25
+
+
 async def test_messages_at_each_step_of_the_length_field_arrive(mosquitto):
     reporter, back, name = Reporter("test", "unit", "boot"), asyncio.Queue(), "trackdaq/ü" * 30
     settings = MqttSettings(url=mosquitto.url)
