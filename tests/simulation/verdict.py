@@ -14,7 +14,7 @@ from tests.simulation.witness import Seen
 from tests.simulation.world import FAULTS, KEEPING, World, registered
 
 SMALL_MB = 260.8  # leaves room for 400 records, so that most outages outlast it
-_NEVER = "unordered_records", "unprocessed_records", "unprocessed_runs", "unrecorded_results"
+_NEVER = "unordered_records", "unprocessed_runs", "unrecorded_results"
 _NEAR_NS = 10 * NS
 
 
@@ -59,6 +59,8 @@ def judged(world):
     assert world.fullest <= 1, "the records that wait took more than their room"
     assert not any(counters[name] for name in _NEVER), counters
     holes_ns = [*world.cuts_ns.values(), *(world.made[name] for name in unrecorded)]
+    if counters["unprocessed_records"]:  # a station died before the processor heard any status
+        holes_ns.append(min(Seen.from_bytes(each).utc_ns for each in live))
     for result in map(Seen.from_bytes, live ^ replay):
         assert any(abs(result.utc_ns - ns) < _NEAR_NS for ns in holes_ns), f"they differ: {result}"
 
@@ -71,15 +73,18 @@ def judged(world):
     for *stream, seq in recorded:
         last_recorded[*stream] = max(last_recorded[*stream], seq + 1)
     tails = {name for name in unrecorded if name[3] >= last_recorded[name[:3]]}
-    never_fed = could_be_lost = 0
+    never_fed = could_be_lost = unprocessed = 0
     for name, (_, settings) in take.station.instruments.items():
         results = [result for result in map(Seen.from_bytes, live) if result.source == name]
         fed = {record for result in results for record in result.records}
         wanted = {each for each in world.made if each[1] in settings.inputs().get(each[0], ())}
-        assert wanted & recorded <= fed, f"{name} lacks {sorted(wanted & recorded - fed)[:5]}"
+        lacking = wanted & recorded - fed
+        assert len(lacking) <= counters["unprocessed_records"], f"{name} lacks {min(lacking)}"
         if name != "far":  # which shares its place in the streams with "across"
-            never_fed += len(wanted - fed - tails)
+            unprocessed += len(lacking)
+            never_fed += len(wanted - fed - tails - lacking)
             could_be_lost += len(wanted & unrecorded)
+    assert unprocessed == counters["unprocessed_records"], counters
     # What a killed station had not yet announced, nobody can count. There the run is counted.
     assert never_fed <= counters["lost_records"] <= could_be_lost, (never_fed, counters)
     assert counters["unrecorded_records"] + counters["lost_records"] <= could_be_lost, counters
