@@ -61,6 +61,7 @@ class Loads:
 
         self._positions = np.array([strip.position_m for strip in site.strips])
         self._correlation = correlation(self._positions, motion.speed.value)
+        self._alike_by_strips: dict[tuple[int, ...], float] = {(): 0.0}
         figure = DYNAMIC_LOAD if site.dynamic_load is None else site.dynamic_load
         self._lane_dynamic_load = _surviving(tuple(self._positions.tolist())) * figure
 
@@ -107,16 +108,23 @@ class Loads:
         if not count:
             return 0.0, strips
         ratio = (self._kg[rows] * counted).sum(axis=0)[strips] / expected[strips]
-        noise = np.linalg.norm(self._u[rows] * counted, axis=0)[strips] / expected[strips]
+        noise = np.sqrt(((self._u[rows] * counted) ** 2).sum(axis=0))[strips] / expected[strips]
         variance = ((ratio - 1) ** 2).sum() / count - (noise**2).sum() / count * (1 - 1 / count)
         return max(float(variance), 0.0), strips
+
+    def _alike(self, strips: np.ndarray) -> float:
+        """The mean correlation of some strips. Most axles have the same ones."""
+        key = tuple(strips.tolist())
+        if key not in self._alike_by_strips:
+            self._alike_by_strips[key] = float(self._correlation[strips][:, strips].mean())
+        return self._alike_by_strips[key]
 
     def _dynamic(self, rows: list[int], weights: np.ndarray) -> Term:
         share_kg = (weights * self._mean[rows]).sum(axis=0)
         surviving_kg = math.sqrt(share_kg @ self._correlation @ share_kg)
         scatter, strips = self._scatter(rows, weights)
         places = len(set(self._positions[strips].tolist()))
-        alike = float(self._correlation[strips][:, strips].mean()) if places else 0.0
+        alike = self._alike(strips)
         figure = self._site.dynamic_load
         calibration = self._site.calibration
         if figure is None and calibration and calibration.dynamic_load is not None:

@@ -92,12 +92,12 @@ def _crossings(line: NDArray[np.float32], index: Indices, levels: Floats) -> Flo
     ways = np.array([-1, 1]).repeat(len(index))
     index, levels = np.concatenate((index, index)), np.concatenate((levels, levels))
     steps = np.zeros_like(index)
-    open_ones, reach = np.arange(len(index)), 24
+    open_ones, reach = np.arange(len(index)), 16
     while len(open_ones):
         along = index[open_ones, None] + ways[open_ones, None] * np.arange(reach)
         below = line.take(along, mode="clip") < levels[open_ones, None]
         steps[open_ones] = below.argmax(axis=1)
-        open_ones, reach = (steps == 0).nonzero()[0], 6 * reach
+        open_ones, reach = (steps == 0).nonzero()[0], 4 * reach
     after = index + ways * steps
     past = (levels - line[after]) / (line[after - ways] - line[after])
     places: Floats = after - ways * past

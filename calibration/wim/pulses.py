@@ -29,7 +29,7 @@ _INTERFERENCE_SIGMAS = 40.0  # on quiet real strips, steps and spikes reach abou
 Cells = NDArray[np.float32]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)  # a frozen one takes three times as long to make
 class Pulse:
     strip: int
     time_s: float
@@ -106,14 +106,15 @@ class Detector:
 
     def _blank_dropouts(self, window: Cells) -> None:
         """Zeros are missing data, but for a signal that rests at exactly zero."""
-        zero = window == 0
-        # Row by row, which numpy does many times faster than along an axis.
-        zeros = np.array([np.count_nonzero(row) for row in zero])
         if not self._rests_off_zero.all():
-            self._rests_off_zero |= zeros < 0.4 * np.count_nonzero(~np.isnan(window), axis=1)
+            zeros, present = (window == 0).sum(axis=1), (~np.isnan(window)).sum(axis=1)
+            self._rests_off_zero |= zeros < 0.4 * present
         least = _DROPOUT_S / self._cell_s
-        for row in np.flatnonzero(self._rests_off_zero & (zeros >= least)):
-            for start, end in runs(zero[row]):
+        # A run that is long enough covers two neighbours among these few cells.
+        probes = window[:, :: int(least / 2)] == 0
+        suspect = (probes[:, 1:] & probes[:, :-1]).any(axis=1)
+        for row in np.flatnonzero(self._rests_off_zero & suspect):
+            for start, end in runs(window[row] == 0):
                 if end - start >= least:
                     window[row, max(start - 1, 0) : end + 1] = np.nan
 
