@@ -43,11 +43,12 @@ def main(seconds, folder):
                 )
             )
         status = inbox.message(state="stopped")
-    times_ns = [Utc.parse(m["utc"]) for m in inbox.seen if m["kind"] == "fix"]
+    times_ns = [Utc.parse(m["utc"]) for m in inbox.seen if m["kind"] == "fix" and m["valid"]]
     print(
         json.dumps(
             {
                 "sent": epochs,
+                "bytes_that_the_terminal_refused": terminal.overrun_bytes,
                 "received": len(times_ns),
                 "recorded": sum(record.kind == "fix" for record in read_log(folder / "recordings")),
                 "steps_not_10_ms": sum(b - a != 10**7 for a, b in pairwise(times_ns)),
