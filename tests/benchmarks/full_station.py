@@ -171,12 +171,13 @@ class Track:
 async def play(terminals, transmissions, start_s, last_s, caught_up):
     """Returns how late it was at worst. A busy machine holds up the instruments too.
 
-    What comes after `last_s` waits for the station, since only a later reading shows a loss.
+    If a port has overflowed, what comes after `last_s` waits for the station, since only a later
+    reading shows a loss.
     """
     late_s = 0.0
     for time_s, data in transmissions:
         await asyncio.sleep(start_s + time_s - time.monotonic())
-        if time_s > last_s:
+        if time_s > last_s and any(terminal.overrun_bytes for terminal in terminals):
             await caught_up.wait()
             start_s = time.monotonic() - time_s
         late_s = max(late_s, time.monotonic() - start_s - time_s)
