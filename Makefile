@@ -12,11 +12,11 @@ demo: $(VENV)/.runtime
 	@$(BIN)/trackdaq demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses 5 --dist loadgroup $(ARGS)
 
 # The tests, with the lowest release of each dependency that pyproject.toml allows.
 test-lowest: $(LOWEST)/.dev
-	$(LOWEST)/bin/pytest --numprocesses 4 --dist loadgroup $(ARGS)
+	$(LOWEST)/bin/pytest --numprocesses 5 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
