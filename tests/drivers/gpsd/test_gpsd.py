@@ -71,9 +71,14 @@ async def through_gpsd(program, folder, epoch, enough):
             await asyncio.wait([sender])
 
 
+def has_whole_sky(health):
+    """gpsd may first report a cycle of lists that it has heard only in part."""
+    return health.sky and health.sky.satellites_tracked == 5
+
+
 async def test_receivers_behind_the_real_gpsd(program, tmp_path, no_leaked_tasks):
     receivers = {
-        "nmea": (lambda t: nmea_epoch(t, speed_mps(t), 50) + LISTS, lambda health: health.sky),
+        "nmea": (lambda t: nmea_epoch(t, speed_mps(t), 50) + LISTS, has_whole_sky),
         "ubx": (lambda t: nav_pvt(t, speed_mps(t), 50), lambda health: True),
         "gga": (positions_only, lambda health: "derived" in health.warnings),
     }
