@@ -134,7 +134,8 @@ def _watched(
 ) -> Iterator[Result]:
     station, boot, read, recordings = playable
     hindsight.begin(station)
-    marks = [mark for each in recordings for mark in marks_in(each.folder, Health())]
+    copied = recordings if record_to else ()
+    marks = [mark for each in copied for mark in marks_in(each.folder, Health())]
 
     def watched(keep: KeepChunk | None) -> Iterator[Record]:
         return hindsight.watch(read(keep)) if len(recordings) > 1 else read(keep)
