@@ -4,6 +4,7 @@ from pytest import approx
 
 from daq.replay.results import replayed
 from simulators.receiver import Receiver
+from tests.recorded import record
 from tests.track import drive_through, steady, write_station
 
 REQUIREMENT = '[speed_traps.main.conformity]\nregulation = "UN R39"\n'
@@ -31,3 +32,17 @@ def test_a_sealed_meters_log_is_set_against_a_recording_of_the_gates(offline, tm
     assert (final["verdict"], point["conformity"]["rule"]) == ("fail", "guard band of U")
     assert json.loads(list(replayed(tmp_path / "whole"))[-1].to_json()) == final
     assert "fail, against UN R39" in offline(*asked, status=1).stdout
+
+
+def test_a_log_that_is_refused_leaves_no_recording(offline, tmp_path):
+    drive = steady(25, 10)
+    recordings = record(write_station(tmp_path, drive, drive_through(drive, [(100, 1)]), 10))
+    rows = (f"2025-06-01T12:00:{tenth / 10:04.1f}Z,90\n" for tenth in range(100))
+    (tmp_path / "meter.csv").write_text("time,speed\n" + "".join(rows))
+    whole = tmp_path / "whole"
+    asked = "calibrate", "meter", recordings, "--log", tmp_path / "meter.csv", "--record", whole
+
+    assert "as if km/h were read as m/s" in offline(*asked, "--unit", "m/s", status=2).stderr
+    assert not whole.exists()
+    assert offline(*asked, "--unit", "km/h").stderr.count("recorded to") == 1
+    assert len(list(whole.iterdir())) == 1

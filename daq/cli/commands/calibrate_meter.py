@@ -1,5 +1,7 @@
 """`trackdaq calibrate meter`: a speed meter's calibration from the passes of a recording."""
 
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,8 +19,9 @@ from daq.instruments.speed_trap.sealed import trap_results
 from daq.instruments.speed_trap.wrong_unit import WRONG_UNIT, refusal
 from daq.replay.logs import log_source
 from daq.replay.scope import Selection
+from daq.results import Result
 from daq.terminal.display import Display
-from daq.terminal.output import out, print_table, warn
+from daq.terminal.output import err, out, print_table, warn
 from drivers.errors import InputError
 
 
@@ -49,9 +52,13 @@ def command(
     sealed = log_source(log.absolute(), logs.for_log(log)) if log else None
     if not log and (any(logs.given.values()) or logs.ignore_checksums):
         warn("the options for a log have no effect without --log. Set them in the station file")
+    results = partial(trap_results, path, selection, sealed, settings, trap)
+    has_pipe = any(each and not each.is_file() for each in (log, settings))  # read only once
+    if record and not has_pipe and not _has_valid_pass(results(None)):
+        record = None  # it is refused below, and must not be left beside the next attempt
     in_wrong_unit = None
     display, accepted, reason = Display(as_json), [], "no vehicle passed both gates"
-    for result in trap_results(path, selection, sealed, settings, trap, record):
+    for result in results(record):
         if isinstance(result, Pass):
             display.result(result)
             reason = result.reason or reason
@@ -71,6 +78,12 @@ def command(
         raise InputError(path, f"has no valid pass ({reason})", remedy)
     if not all(accepted):
         raise typer.Exit(FAILED_CHECK)
+
+
+def _has_valid_pass(results: Iterable[Result]) -> bool:
+    """Reads only as far as the first. Its warnings are dropped, since they will come again."""
+    with err.capture():
+        return any(isinstance(result, Pass) and result.valid for result in results)
 
 
 def _print(result: Calibration) -> None:
