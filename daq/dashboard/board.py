@@ -12,7 +12,7 @@ import numpy as np
 from daq.config.station import MAX_NAMES, PROCESS, Station, is_acquirer
 from daq.dashboard.job_list import job_shown
 from daq.dashboard.marked import listed, marked
-from daq.dashboard.panel import Guiding, Panel
+from daq.dashboard.panel import Guiding, KnowingJobs, Panel
 from daq.dashboard.sources import SourceWatch
 from daq.dashboard.view import COUNTER, brief
 from daq.figures import counted
@@ -108,6 +108,9 @@ class Board:
         if new:
             self.logbook = Logbook([*new, *known] if are_older else [*known, *new])
             self._marks_revision += 1
+            for panel in self.panels.values():
+                if isinstance(panel, KnowingJobs):
+                    panel.note(self.logbook)
 
     def amend(self, name: str, summary: Result) -> None:
         """A summary that takes the place of the last, whatever its time."""

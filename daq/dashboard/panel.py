@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol, runtime_checkable
 
 from daq.dashboard.history import History
 from daq.dashboard.view import Guide
-from daq.jobs.logbook import Job
+from daq.jobs.logbook import Job, Logbook
 from daq.results import Result
 from drivers.records import Record
 
@@ -30,6 +30,14 @@ class Panel(Protocol):
 
     def extras(self, live: bool) -> Mapping[str, object]:
         """What it shows whichever result is chosen."""
+
+
+@runtime_checkable
+class KnowingJobs(Protocol):
+    """A panel that keeps the results of different jobs apart."""
+
+    def note(self, logbook: Logbook) -> None:
+        """All the marks so far. It is given them again whenever there is a new one."""
 
 
 @runtime_checkable

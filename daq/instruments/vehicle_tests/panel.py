@@ -22,6 +22,7 @@ from daq.instruments.vehicle_tests.settings import (
     BrakeSettings,
     CoastdownSettings,
 )
+from daq.jobs.logbook import Logbook
 from daq.results import Result
 from drivers.records import Record
 
@@ -107,17 +108,31 @@ class CoastdownPanel(_Panel):
         self._coast: Coast | None = None
         self._drawn: list[View] = []  # the latest, which a road load replaces
         self._load: RoadLoad | None = None
+        self._logbook = Logbook()
+
+    def note(self, logbook: Logbook) -> None:
+        self._logbook = logbook
 
     def take(self, result: Result) -> None:
         if isinstance(result, Coast):
-            self._coast, self._drawn = result, [_coast_view(result, self._load)]
+            load = self._load if self._load and self._still_holds(self._load, result) else None
+            self._coast, self._load, self._drawn = result, load, [_coast_view(result, load)]
             drawn = self._drawn
             self.history.open(drawn[0].row, lambda: drawn[0])
         elif isinstance(result, RoadLoad):
-            if self._coast:
+            if self._coast and self._of_one_job(result, self._coast):
                 self._drawn[0] = _coast_view(self._coast, result)
                 self.history.amend(self._drawn[0].row)
             self._load = result
+
+    def _still_holds(self, load: RoadLoad, coast: Coast) -> bool:
+        """Outside a job, each start of the station begins another road load."""
+        has_restarted = coast.number == 1
+        return self._of_one_job(load, coast) and (load.job is not None or not has_restarted)
+
+    def _of_one_job(self, load: RoadLoad, coast: Coast) -> bool:
+        period = self._logbook.period
+        return period(max(load.coasts, default=load.utc_ns)) == period(coast.utc_ns)
 
 
 def _coast_view(coast: Coast, load: RoadLoad | None) -> View:

@@ -1,7 +1,10 @@
 """The road load is a running summary, which follows the operator's marks."""
 
+import msgspec
 import pytest
 
+from daq.config.station import load_station
+from daq.dashboard.board import Board
 from daq.instruments.vehicle_tests.instrument import CoastdownTest
 from daq.instruments.vehicle_tests.results import Coast
 from daq.instruments.vehicle_tests.settings import CoastdownSettings
@@ -90,3 +93,37 @@ def test_a_coast_that_is_excluded_afterwards_leaves_every_road_load(offline, tmp
     page = (tmp_path / "certificate.html").read_text()
     assert "The road load is from 1 pair" in page
     assert "excluded by the operator: a lorry passed" in page
+
+
+@pytest.fixture(scope="module")
+def station(tmp_path_factory):
+    path = tmp_path_factory.mktemp("station") / "station.toml"
+    path.write_text(
+        'station.name = "car"\nsources.roof = {driver = "gnss", port = "roof"}\n'
+        'coastdown_tests.load = {meter = "roof", mass_kg = 1500}\n'
+    )
+    return load_station(path)
+
+
+def facts_shown(board, results):
+    for one in results:
+        board.take(msgspec.structs.replace(one, source="load"))
+    page = board.page("load", board.panels["load"].history.count)
+    return msgspec.json.decode(page["view"])["facts"][0]
+
+
+def test_the_panel_shows_a_coast_only_with_the_road_load_of_its_job(results, station):
+    board = Board(station)
+    assert facts_shown(board, results[:4]) == "road load from 1 pair"
+
+    board = Board(station)
+    board.note(logbook("start", results[3].utc_ns - NS, job="roof box").marks)
+    assert facts_shown(board, results[:4]) == "no pair of opposite coasts yet"
+    board.amend("load", results[2])  # a recording's page ends with each job's summary
+    assert facts_shown(board, []) == "no pair of opposite coasts yet"
+
+
+def test_outside_a_job_the_panel_drops_the_road_load_at_a_restart(results, station):
+    first_again = msgspec.structs.replace(results[3], number=results[0].number)
+    shown = facts_shown(Board(station), [*results[:3], first_again])
+    assert shown == "no pair of opposite coasts yet"
