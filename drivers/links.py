@@ -71,14 +71,11 @@ class Link:
         They came at some time since the link was last empty, and that is added to `u_arrival_s`.
         """
         now_s = self._loop.time()
-        if not self._has_bytes():
+        if not has_bytes(self._descriptor):
             self._empty_s = now_s
         if self._watch:
             self._watch.cancel()
         self._watch = self._loop.call_later(PAUSE_S, self.watch_for_stalls)
-
-    def _has_bytes(self) -> bool:
-        return bool(select.select([self._descriptor], [], [], 0)[0])
 
     def _stamped(self, data: bytes) -> Chunk:
         chunk = arrived(data)
@@ -94,7 +91,7 @@ class Link:
         due_s = math.inf if timeout_s is None else self._loop.time() + timeout_s
         while not self._arrived:
             if self._loop.time() >= due_s:
-                if not self._has_bytes():
+                if not has_bytes(self._descriptor):
                     return None
                 due_s = math.inf  # we were busy, and it has not paused
             # A timer that is due sooner is left to run: that costs less than one for each chunk.
@@ -155,6 +152,12 @@ class Link:
             was_quiet, self._quiet = self._quiet, chunk is None
             if chunk or not was_quiet:
                 yield chunk or arrived(b"", "pause")
+
+
+def has_bytes(descriptor: int) -> bool:
+    poll = select.poll()  # select() refuses a descriptor above 1023
+    poll.register(descriptor, select.POLLIN)
+    return bool(poll.poll(0))
 
 
 async def readable(descriptor: int, timeout_s: float | None = None) -> bool:

@@ -18,6 +18,7 @@ VANISHED_WITHIN_S = 1.0  # a silent loss is found within this, if frames arrive 
 _U_CRYSTAL = 100e-6 / math.sqrt(3)
 _U_DOUBTFUL_RATE = 0.05  # a fit that is so unsure was made to a backlog, and shows no loss
 _OVERLAP_NS = NS // 2
+_LONGEST_BACKLOG_S = 60  # the times before a break may have been late by this
 _STAMP_SLACK_NS = NS // 1000
 _COUNTERS = {"overrun": "overruns", "restart": "restarts", "samples_vanished": "silent_losses"}
 
@@ -44,24 +45,26 @@ class Timeline:
         self._lateness = Lateness()
         self._run = -1
         self._shape: tuple[object, ...] | None = None
+        self._is_open = False
         self._next_scan = self._last_ns = 0
         self._next_ns: int | None = None
         self._origin = (0, 0)  # the run's first scan, and its time
         self._shift_ns: int | None = None
 
     def close(self) -> None:
-        self._shape = None
+        self._is_open = False
 
     def place(self, frame: Frame, chunk: Chunk) -> Place:
         shape = (frame.samples.shape[1], frame.sample_type, frame.rate_hz, frame.utc_ns is None)
         lost = (frame.first_scan - self._next_scan) % COUNTER_WRAP
         scan = self._next_scan + lost
         arrival_ns = None if self._is_file or frame.utc_ns else chunk.arrival_ns
-        cause, is_refit = None, False
+        is_next = shape == self._shape and lost < COUNTER_WRAP // 2
+        cause, is_refit, is_reopened = None, False, False
         if frame.overrun:
             cause = "overrun"
-        elif shape != self._shape or lost >= COUNTER_WRAP // 2:
-            cause = "restart"
+        elif not (is_next and self._is_open):
+            cause, is_reopened = "restart", is_next
         elif arrival_ns is not None:
             cause = self._judge_arrival(frame, scan, arrival_ns)
             is_refit = cause == "restart"  # only the times begin anew, so the counter still holds
@@ -70,14 +73,15 @@ class Timeline:
         if cause:
             scan = frame.first_scan
             self._begin(frame, arrival_ns)
-        self._shape = shape
+        self._shape, self._is_open = shape, True
 
         utc_ns, rate_hz, u_rate = self._time(frame, scan, arrival_ns)
         if arrival_ns is not None:  # a fresh mapping may begin a little before the old one ended
             utc_ns = self._last_ns = max(utc_ns, min(self._last_ns + 1, utc_ns + _OVERLAP_NS))
         if cause and not is_refit:
             silent_ns = 0 if self._next_ns is None else max(utc_ns - self._next_ns, 0)
-            lost = round(silent_ns / NS * rate_hz)
+            by_time = round(silent_ns / NS * rate_hz)
+            lost = lost if is_reopened and _ran_on(frame, lost, by_time) else by_time
         flags = [cause] if cause and self._run else []
         for flag in flags:
             self._health.count(_COUNTERS[flag])
@@ -151,6 +155,15 @@ class Timeline:
         if mapping_is_early or self._clock.u_rate >= _U_DOUBTFUL_RATE:
             return "restart"
         return "samples_vanished"
+
+
+def _ran_on(frame: Frame, by_counter: int, by_time: int) -> bool:
+    """Whether the counter went on while the link was down, and so tells the loss exactly.
+
+    One that waited for us has not moved. One that began again at 0 fits into the silence.
+    """
+    most = by_time + _LONGEST_BACKLOG_S * frame.rate_hz
+    return 0 < by_counter < most and frame.first_scan > by_time
 
 
 def _device_ns(frame: Frame, scans: int) -> int:

@@ -42,10 +42,9 @@ class CanDecoder:
         self._reception, self._signals, self._assembler = reception, signals, assembler
         self._health, self._lines = health, Lines(health, LINE_LIMIT_BYTES)
         self._slcan = reception.stamps == "slcan"
-        self._adapter = ForeignClock(
-            "adapter", health, _SLCAN_WRAP_NS if self._slcan else None, like_utc=not self._slcan
-        )
-        self._sensor = SensorTime(reception.clock, health) if reception.clock else None
+        wrap_ns = _SLCAN_WRAP_NS if self._slcan else None
+        self._adapter = ForeignClock("adapter", health, wrap_ns, like_utc=not self._slcan)
+        self._sensor = SensorTime(reception.clock, health, wrap_ns) if reception.clock else None
         self._vbox = None if reception.vbox_id is None else VboxFrames(reception.vbox_id, health)
         self._disputed: set[str] = set()  # proprietary messages that several addresses send
         self._senders: dict[str, tuple[str, int | None]] = {}

@@ -1,37 +1,76 @@
 """Counts the samples that a sensor numbered, and that never came."""
 
+from drivers.motion.stamps import Stamp
 from drivers.source import Health
 from drivers.utc import NS
 
 _STEADY = 8  # steps of one in a row show that it counts samples, and not some finer time
-_RATE_LIMIT = 1.05
+_RATE_LIMIT = 0.05
+_JITTER_NS = NS // 10  # of the stamps that an adapter, the kernel or a logger gives to frames
+
+_LONGEST_GAP_NS = 3600 * NS  # beyond it, the time has jumped or this is another drive
 
 
 class SampleCounter:
-    """Whole turns of the counter within a gap go unseen."""
+    """A jump of the counter is a loss, unless there has been no time for so many samples.
 
-    def __init__(self, step_ns: float, wrap_ns: int, health: Health) -> None:
-        self._step_ns, self._health = step_ns, health
+    `wrap_ns` is a turn of the counter, and `stamp_wrap_ns` one of the clock that stamps the frames.
+    """
+
+    def __init__(
+        self, step_ns: float, wrap_ns: int, health: Health, stamp_wrap_ns: int | None = None
+    ) -> None:
+        self._step_ns, self._health, self._stamp_wrap_ns = step_ns, health, stamp_wrap_ns
         self._turn = round(wrap_ns / step_ns)
         self.reset()
 
     def reset(self) -> None:
         self._last: int | None = None
+        self._stamp: Stamp | None = None
         self._steady = self._steps = self._began_ns = 0
+        self._timed_steps = self._timed_ns = 0  # of single steps, to learn the sensor's own rate
 
-    def note(self, sensor_ns: float, on_bus_ns: int) -> None:
+    def note(self, sensor_ns: float, on_bus: Stamp, exact: bool) -> None:
+        """`exact` is false if the time on the bus is only that of arrival."""
         last, self._last = self._last, round(sensor_ns / self._step_ns)
+        before, self._stamp = self._stamp, on_bus
         steps = 0 if last is None else (self._last - last) % self._turn
-        self._steps += steps
+        gap_ns = self._between(before, on_bus) if exact and before else None
         if steps == 1:
+            self._steps += 1
             self._steady += 1
-        elif last is None or self._is_ahead_of(on_bus_ns):  # the sensor has started again
+            if gap_ns is not None and gap_ns < self._step_ns + _JITTER_NS:
+                self._timed_steps += 1
+                self._timed_ns += gap_ns
+        elif last is None:
+            self._began_ns = on_bus.utc_ns
+        else:
+            self._jump(steps, gap_ns, on_bus.utc_ns)
+
+    def _between(self, before: Stamp, after: Stamp) -> int | None:
+        gap_ns = after.raw_ns - before.raw_ns
+        if self._stamp_wrap_ns:
+            gap_ns %= self._stamp_wrap_ns
+        return gap_ns if 0 <= gap_ns < _LONGEST_GAP_NS else None
+
+    def _jump(self, steps: int, gap_ns: int | None, on_bus_ns: int) -> None:
+        timed = self._in_gap(steps, gap_ns) if gap_ns is not None and self._timed_ns else None
+        steps = steps if timed is None else timed
+        self._steps += steps
+        if timed is None and self._is_ahead_of(on_bus_ns):  # the sensor has started again
             self._steady, self._steps, self._began_ns = 0, 0, on_bus_ns
         elif steps and self._steady >= _STEADY:
             self._health.count("missed_samples", steps - 1)
         elif steps:
             self._steady = 0
 
+    def _in_gap(self, steps: int, gap_ns: int) -> int | None:
+        """The steps with the counter's whole turns, if they fit the time between the stamps."""
+        due = gap_ns * self._timed_steps / self._timed_ns
+        if gap_ns > _JITTER_NS:
+            steps += max(round((due - steps) / self._turn), 0) * self._turn
+        return steps if abs(steps - due) < _RATE_LIMIT * due + _JITTER_NS / self._step_ns else None
+
     def _is_ahead_of(self, on_bus_ns: int) -> bool:
         """Frames may come late and in bursts, so the whole time counts, and not the last gap."""
-        return self._steps * self._step_ns > _RATE_LIMIT * (on_bus_ns - self._began_ns) + NS
+        return self._steps * self._step_ns > (1 + _RATE_LIMIT) * (on_bus_ns - self._began_ns) + NS

@@ -32,11 +32,14 @@ class SensorClock:
 
 
 class SensorTime:
-    def __init__(self, clock: SensorClock, health: Health) -> None:
+    def __init__(
+        self, clock: SensorClock, health: Health, stamp_wrap_ns: int | None = None
+    ) -> None:
         self._clock, self._health = clock, health
         self._fit = ForeignClock("sensor", health, clock.wrap_ns, _RATE_LIMIT)
-        may_count = clock.may_count and clock.wrap_ns > 0
-        self._counter = SampleCounter(clock.step_ns, clock.wrap_ns, health) if may_count else None
+        self._counter: SampleCounter | None = None
+        if clock.may_count and clock.wrap_ns > 0:
+            self._counter = SampleCounter(clock.step_ns, clock.wrap_ns, health, stamp_wrap_ns)
         self.reset()
 
     def reset(self) -> None:
@@ -56,7 +59,7 @@ class SensorTime:
         ticks = values.get(self._clock.name)
         if isinstance(ticks, float) and abs(ticks * self._clock.tick_ns) < 2**63:
             if self._counter:
-                self._counter.note(ticks * self._clock.tick_ns, on_bus.utc_ns)
+                self._counter.note(ticks * self._clock.tick_ns, on_bus, exact)
             own = self._own(round(ticks * self._clock.tick_ns), on_bus)
             self._latest, self._timed = (own, on_bus), set()
             self._health.warn("sensor clock", None)

@@ -10,7 +10,6 @@ The first edge of a short pulse can so arrive as the second. Its trace is a dire
 
 import math
 import re
-import select
 from collections.abc import AsyncGenerator, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -20,7 +19,7 @@ import msgspec
 from drivers import host_clock
 from drivers.errors import InputError, import_extra
 from drivers.lines import Lines
-from drivers.links import readable
+from drivers.links import has_bytes, readable
 from drivers.records import Edge
 from drivers.source import Chunk, Decoder, Health, Source
 from drivers.utc import END_NS, NS, Utc
@@ -81,7 +80,7 @@ class GpioSource(Source, frozen=True, kw_only=True, tag="gpio"):
                 await readable(request.fd, _QUIET_S)
                 # Stamped before the look at the queue: after a stall, an edge may be waiting there.
                 pause = host_clock.arrived(b"", "pause")
-                if _is_waiting(request):
+                if has_bytes(request.fd):
                     yield host_clock.arrived(_events(request))
                 else:
                     yield pause
@@ -89,11 +88,9 @@ class GpioSource(Source, frozen=True, kw_only=True, tag="gpio"):
     def _levels(self, request: Any, high: object) -> bytes:
         levels = [(line, request.get_value(line) is high) for line in self.lines]
         # An edge that is waiting may have come before the level was read.
-        return b"" if _is_waiting(request) else b"".join(b"level %d %d\n" % each for each in levels)
-
-
-def _is_waiting(request: Any) -> bool:
-    return bool(select.select([request.fd], [], [], 0)[0])
+        if has_bytes(request.fd):
+            return b""
+        return b"".join(b"level %d %d\n" % each for each in levels)
 
 
 def _events(request: Any) -> bytes:

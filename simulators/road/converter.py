@@ -46,6 +46,7 @@ class Converter:
     def __init__(self, road: Road, rate_error: float = 20e-6) -> None:
         self._road, self._rate_error = road, rate_error
         self._readers: list[asyncio.StreamWriter] = []
+        self._counter = 0
         self.connected = asyncio.Event()
 
     @asynccontextmanager
@@ -66,11 +67,12 @@ class Converter:
 
     async def run(self, seconds: float = float("inf")) -> None:
         loop, rate_hz = asyncio.get_running_loop(), self._road.layout.rate_hz
-        size, counter, start = round(_FRAME_S * rate_hz), 0, loop.time()
-        while counter < seconds * rate_hz:
-            data = frame(self._road.read(size), counter, rate_hz)
-            counter += size
-            await asyncio.sleep(start + counter / rate_hz / (1 + self._rate_error) - loop.time())
+        size, scans, start = round(_FRAME_S * rate_hz), 0, loop.time()
+        while scans < seconds * rate_hz:
+            data = frame(self._road.read(size), self._counter, rate_hz)
+            scans += size
+            self._counter += size
+            await asyncio.sleep(start + scans / rate_hz / (1 + self._rate_error) - loop.time())
             self._readers = [writer for writer in self._readers if not writer.is_closing()]
             for writer in self._readers:
                 if writer.transport.get_write_buffer_size() < _BACKLOG_BYTES:

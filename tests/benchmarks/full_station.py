@@ -218,6 +218,12 @@ def settle(statuses, source, progress):
             last = progress(status)
 
 
+def all_settle(statuses, scale):
+    for number in 0, scale - 1:
+        for name in "bus", "strips":
+            settle(statuses, f"{name}{number}", lambda status: status["sent"])
+
+
 async def run(folder, seconds, scale):
     """What each kind of source sent, the processes' usage, the processor's peak, all statuses."""
     rng = np.random.default_rng(1)
@@ -250,13 +256,13 @@ async def run(folder, seconds, scale):
                     )
                 )
                 used, _ = await asyncio.gather(
-                    watch((acquire, process), seconds, start_s), converter.run(seconds)
+                    watch((acquire, process), seconds, start_s), converter.run(seconds - TAIL_S)
                 )
-                for name in ("bus0", "strips0"):
-                    await asyncio.to_thread(settle, statuses, name, lambda status: status["sent"])
+                if scale > 1:
+                    await asyncio.to_thread(all_settle, statuses, scale)
                 caught_up.set()
-                late_s = await playing
-                await asyncio.to_thread(settle, statuses, "bus0", lambda status: status["sent"])
+                late_s, _ = await asyncio.gather(playing, converter.run(TAIL_S))
+                await asyncio.to_thread(all_settle, statuses, scale)
             settle(statuses, "process", lambda status: status["counters"].get("records"))
             processor_mb = peak_mb(process)
         statuses.message(source="process", state="stopped")
@@ -323,7 +329,8 @@ def report_statuses(statuses):
         for name, number in losses(status["counters"]).items():
             lost[f"{status['source'].rstrip('0123456789')} {name}"] += number
     for status in statuses:
-        for warning in status["warnings"]:
+        why_lost = [status["message"]] if status["state"] == "lost" else []
+        for warning in (*status["warnings"], *why_lost):
             text = f"{status['source']}: {warning}"
             warned.setdefault(re.sub(r"[\d.,]+", "", text), text)
     print(f"losses in status: {', '.join(f'{k} {n:,}' for k, n in lost.items()) or 'none'}")

@@ -1,12 +1,16 @@
 """Devices that are timed by arrival, on a host that does not read for a while."""
 
 import asyncio
+import fcntl
+import resource
+import socket
 import time
-from contextlib import aclosing
+from contextlib import aclosing, closing
 
 import pytest
 
 from drivers.host_clock import HOST
+from drivers.links import Link
 from drivers.source import Chunk, Health
 from drivers.triggers.alge import AlgeSource
 from drivers.utc import NS
@@ -64,3 +68,15 @@ def test_a_long_stall_is_not_taken_for_a_reset_of_the_timer():
     stalled = Chunk(b" 0001 C1  10:00:02.0000 00\r", START_NS + 12 * NS, "", 11 / 3**0.5)
     [second] = decoder.feed(stalled)
     assert (second.clock, second.utc_ns) == (first.clock, START_NS + 2 * NS)
+
+
+async def test_a_link_works_in_a_station_with_more_than_1024_open_files():
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    ours, theirs = socket.socketpair()
+    high = socket.socket(fileno=fcntl.fcntl(ours, fcntl.F_DUPFD, 1024))
+    with ours, theirs, high, closing(Link(high.fileno())) as link:
+        link.watch_for_stalls()
+        assert await link.read(0) is None
+        theirs.send(b"data")
+        assert (await link.read(0)).data == b"data"

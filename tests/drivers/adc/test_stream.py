@@ -190,6 +190,20 @@ def test_a_counter_that_restarts_starts_a_new_run():
     assert counters["restarts"] == 1
 
 
+@pytest.mark.parametrize(
+    ("number", "late_s", "lost_frames"),
+    [(600, 0.001, 100), (600, 3.0, 100), (500, 2.001, 100), (520, 20.001, 1020)],
+    ids=["it ran on", "and the host is late", "it waited for us", "it began again at 0"],
+)
+def test_the_loss_while_a_link_is_down_is_known_whatever_the_counter_did(
+    number, late_s, lost_frames
+):
+    reopened = [Chunk(b"", mark="close"), sent(number, late_s=late_s)]
+    blocks, counters = decode([*map(sent, range(500)), *reopened])
+    assert counters["lost_scans"] == blocks[-1].lost_before == lost_frames * SIZE
+    assert blocks[-1].run == 1
+
+
 def test_a_step_of_the_hosts_clock_starts_a_run_on_another_clock():
     stepped = sent(1, late_s=5.0)._replace(clock_steps=1)
     blocks, _ = decode([sent(0), Chunk(b"", mark="close"), stepped])

@@ -1,16 +1,21 @@
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 from drivers.motion.sample_counter import SampleCounter
+from drivers.motion.stamps import Stamp
 from drivers.source import Health
 
 MS = 1_000_000
 
 
-def missed(counts, arrivals_ms):
+def missed(counts, arrivals_ms, stamps_ms=None, turn=2**15):
+    """The stamps are an slcan adapter's."""
     health = Health()
-    counter = SampleCounter(MS, 2**15 * MS, health)
-    for count, arrival_ms in zip(counts, arrivals_ms, strict=True):
-        counter.note(count % 2**15 * MS, arrival_ms * MS)
+    counter = SampleCounter(MS, turn * MS, health, 60_000 * MS)
+    for count, at_ms, stamp_ms in zip(counts, arrivals_ms, stamps_ms or arrivals_ms, strict=True):
+        stamp = Stamp(at_ms * MS, stamp_ms % 60_000 * MS, "adapter")
+        counter.note(count % turn * MS, stamp, exact=bool(stamps_ms))
     return health.counters["missed_samples"]
 
 
@@ -21,8 +26,24 @@ def test_gaps_are_counted_across_a_wrap_and_when_frames_come_in_one_burst(first)
     assert missed([first + number for number in numbers], arrivals_ms) == 3002
 
 
-def test_a_sensor_that_starts_again_has_missed_nothing():
-    assert missed([*range(500, 600), *range(100)], range(200)) == 0
+@pytest.mark.parametrize("first_ms", [0, 59_800])
+def test_a_gap_is_counted_when_the_first_frames_waited_for_a_stalled_host(first_ms):
+    numbers = [*range(100), *range(2100, 2200), *range(2205, 2300)]
+    stamps_ms = [first_ms + number for number in numbers]
+    assert missed(numbers, [2300] * len(numbers), stamps_ms) == 2005
+
+
+@given(st.integers(1, 20_000), st.floats(0.97, 1.03), st.sampled_from([2**8, 2**15]))
+def test_the_adapters_stamps_show_whole_turns_of_a_counter(lost, period_ms, turn):
+    assume(lost % turn)  # whole turns alone look like a frame that was held up
+    numbers = [*range(2000), *range(2000 + lost, 2100 + lost)]
+    stamps_ms = [int(number * period_ms) for number in numbers]
+    assert missed(numbers, stamps_ms, stamps_ms, turn) == lost
+
+
+@pytest.mark.parametrize("stamps_ms", [None, range(200)])
+def test_a_sensor_that_starts_again_has_missed_nothing(stamps_ms):
+    assert missed([*range(500, 600), *range(100)], range(200), stamps_ms) == 0
 
 
 def test_a_timer_that_is_finer_than_the_samples_counts_none():
