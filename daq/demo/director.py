@@ -16,8 +16,9 @@ from daq.demo import SCENES
 from daq.demo.meter import GENERATIONS, PROTOCOLS
 from daq.demo.options import Options
 from daq.demo.stage import Stage
-from daq.demo.track import FAULTS
+from daq.demo.track import FAULTS, lacking_for
 from daq.supervisor import children
+from daq.terminal.output import warn
 from drivers.errors import InputError, suggest, unwritable
 
 MARK = "# Written by trackdaq for its virtual instruments. It works while they run.\n"
@@ -37,6 +38,9 @@ def _check(options: Options) -> None:
             raise InputError(what, f"there is no {name!r}", suggest(name, choices))
     if options.play and options.gates != "tm2":
         raise InputError("--play", "a timer cannot be set to the log's day", "Leave out --gates.")
+    for fault in options.faults or ():
+        if cause := lacking_for(fault, options):
+            warn(f"--fault {fault} has no effect: {cause}")
 
 
 async def direct(

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from daq.demo.meter import meter, source_table, ublox
+from daq.demo.options import Options
 from daq.demo.stage import Stage
 from drivers.errors import InputError
 from drivers.text import read_text
@@ -19,6 +20,7 @@ from simulators.trajectory import Trajectory
 from simulators.ublox_line import UbloxLine
 
 FAULTS = receiver.FAULTS | gates.FAULTS | timers.FAULTS | ublox_line.FAULTS
+del FAULTS["short_pulse"]  # it is of a GPIO line, and no scene has one
 
 _FAULTS_OF_EVERY_RECEIVER = "midnight", "leap_second", "week_rollover", "restart"
 _GATE_HZ = 20
@@ -26,6 +28,19 @@ _AXLES_M = (0.0, 2.7)
 _PLAYED_EVERY_M = 60.0
 _LOG_LIMIT_BYTES = 200 << 20
 _RESULT_S = 0.8  # from a pass's last edge to its result
+
+
+def lacking_for(fault: str, options: Options) -> str | None:
+    """Why a fault cannot happen with these options, if it cannot."""
+    if options.scene != "track":
+        return "only the scene 'track' has faults"
+    if fault == "echo" and options.gates != "alge":
+        return "it needs --gates alge"
+    if fault in ("time_marks", "lost_edges") and options.gates != "tm2":
+        return "it needs --gates tm2"
+    if options.play and fault in receiver.FAULTS and fault not in _FAULTS_OF_EVERY_RECEIVER:
+        return "--play sends the log as it is"
+    return None
 
 
 def part(stage: Stage) -> str:

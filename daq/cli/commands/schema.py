@@ -3,6 +3,8 @@ from typing import Annotated
 import typer
 
 from daq.config.station import result_types
+from daq.fleet.wire import Receipt
+from daq.jobs.requests import MarkAnswer, MarkRequest
 from daq.recording.segment import json_schema
 from daq.resend import HOUSEKEEPING
 from daq.terminal.output import print_json
@@ -14,6 +16,7 @@ from drivers.records import Message
 def command(kind: Annotated[str, typer.Argument(help="Such as fix, status or pass.")]) -> None:
     """Print the JSON Schema of a kind of message."""
     types: dict[str, type[Message]] = dict(HOUSEKEEPING)
+    types |= {"mark_request": MarkRequest, "mark_answer": MarkAnswer, "stored": Receipt}
     types |= {name: registry.record_type(name) for name in registry.RECORDS}
     types |= result_types()
     known = [name for name, each in types.items() if not each.BINARY]
