@@ -41,7 +41,8 @@ class Mf4File:
         self._current: dict[Table, _Group] = {}
 
     def takes(self, table: Table) -> bool:
-        if table.kind == "status":  # on the host's clock, which may be years from a log's
+        # Statuses are on the host's clock, which may be years from a log's.
+        if table.kind.partition("_")[0] == "status":
             return False
         if not self._groups:
             self._start_ns = min(self._start_ns, table.first_ns // NS * NS)

@@ -4,17 +4,22 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from daq.export import tables
+from daq.export.arrow_columns import ArrowColumn
 from daq.export.tables import Batch, Provenance, Table
 from drivers.errors import import_extra
 
 
 class ParquetFiles:
+    GATHERS = True
+
     def __init__(self, folder: Path, provenance: Provenance) -> None:
         self.notes: list[str] = []
         self._arrow = import_extra("pyarrow", "parquet")
         self._parquet = import_extra("pyarrow.parquet", "parquet")
         self._folder, self._provenance = folder, provenance
         self._writers: dict[Table, Any] = {}
+        self._groups: dict[Table, list[ArrowColumn]] = {}  # the rows that are not yet written
         self._open = ExitStack()
 
     def takes(self, table: Table) -> bool:
@@ -44,11 +49,26 @@ class ParquetFiles:
         return True
 
     def write(self, table: Table, batch: Batch) -> None:
-        writer = self._writers[table]
-        writer.write_batch(self._arrow.record_batch(batch, schema=writer.schema))
+        if table not in self._groups:
+            self._groups[table] = [ArrowColumn(column.form) for column in table.columns]
+        columns = self._groups[table]
+        for column, cells in zip(columns, batch, strict=True):
+            column.extend(cells)
+        if len(columns[0]) * len(columns) >= tables.BATCH_CELLS:
+            self._write_group(table)
 
     def finish(self) -> None:
+        for table in list(self._groups):
+            self._write_group(table)
         self._open.close()
 
     def close(self) -> None:
         self._open.close()
+
+    def _write_group(self, table: Table) -> None:
+        arrow, writer = self._arrow, self._writers[table]
+        arrays = [
+            arrow.Array.from_buffers(kind, len(column), [*map(arrow.py_buffer, column.buffers())])
+            for kind, column in zip(writer.schema.types, self._groups.pop(table), strict=True)
+        ]
+        writer.write_batch(arrow.RecordBatch.from_arrays(arrays, schema=writer.schema))

@@ -38,33 +38,35 @@ class _Layout(NamedTuple):
     readings: tuple[Reading, ...]
 
 
-def rows_of(message: Message) -> Iterator[Rows]:
-    own, lists = _layouts(type(message))
-    cells = [[get(message)] for _, get in own.readings]
-    if isinstance(message, Acceleration):
-        yield _samples(message, own.columns, cells, lists)
-    elif isinstance(message, Waveform):
-        yield _scans(message)
-        yield Rows("waveform_blocks", own.columns, cells)
-    else:
-        yield Rows(message.kind, own.columns, cells)
-        for name, layout in lists.items():
-            if items := getattr(message, name):
-                keys = [[message.utc_ns] * len(items), range(1, len(items) + 1)]
-                values = [[get(item) for item in items] for _, get in layout.readings]
-                yield Rows(f"{message.kind}_{name}", layout.columns, [*keys, *values])
+def rows_of(messages: Sequence[Message]) -> Iterator[Rows]:
+    """The messages are of one type."""
+    own, lists = _layouts(type(messages[0]))
+    kind, cells = messages[0].kind, _cells(own, messages)
+    if isinstance(messages[0], Acceleration | Waveform):
+        for block, row in zip(messages, zip(*cells, strict=True), strict=True):
+            if isinstance(block, Acceleration):
+                yield _samples(block, own.columns, row, lists)
+            elif isinstance(block, Waveform):
+                yield _scans(block)
+        if isinstance(messages[0], Waveform):
+            yield Rows("waveform_blocks", own.columns, cells)
+        return
+    yield Rows(kind, own.columns, cells)
+    for name, layout in lists.items():
+        entries = [
+            (message.utc_ns, number, item)
+            for message in messages
+            for number, item in enumerate(getattr(message, name), 1)
+        ]
+        if entries:
+            times_ns, numbers, items = zip(*entries, strict=True)
+            yield Rows(
+                f"{kind}_{name}", layout.columns, [times_ns, numbers, *_cells(layout, items)]
+            )
 
 
-def is_one_row(message: Message) -> bool:
-    """Whether every message of its type gives one row, and nothing else."""
-    return not isinstance(message, Waveform) and not _layouts(type(message))[1]
-
-
-def row_of_each(messages: Sequence[Message]) -> Rows:
-    """Of one type that `is_one_row`."""
-    own, _ = _layouts(type(messages[0]))
-    cells = [list(map(get, messages)) for _, get in own.readings]
-    return Rows(messages[0].kind, own.columns, cells)
+def _cells(layout: _Layout, owners: Sequence[Any]) -> list[list[Any]]:
+    return [list(map(get, owners)) for _, get in layout.readings]
 
 
 @cache
@@ -90,7 +92,7 @@ def _layouts(message_type: type[Message]) -> tuple[_Layout, dict[str, _Layout]]:
 def _samples(
     block: Acceleration,
     columns: tuple[Column, ...],
-    cells: list[list[Any]],
+    row: Sequence[Any],
     lists: dict[str, _Layout],
 ) -> Rows:
     """Each sample repeats its block's fields, so that a row shows whether it is valid."""
@@ -106,7 +108,7 @@ def _samples(
         columns,
         [
             [block.utc_ns + offset_ns for offset_ns in block.offsets_ns],
-            *(cell * count for cell in cells[1:]),
+            *([cell] * count for cell in row[1:]),
             *([*getattr(block, name), *[None] * count][:count] for name in series),
         ],
     )

@@ -1,15 +1,18 @@
 """Sorts messages into tables, and hands them to a format in batches of bounded size."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby, islice
+from operator import attrgetter
 from typing import Any, Protocol
 
 from daq.export.columns import Column
-from daq.export.rows import Rows, is_one_row, row_of_each, rows_of
+from daq.export.rows import Rows, rows_of
 from drivers.records import Message
 
 BATCH_CELLS = 250_000
+_MOST_WAITING = 200  # messages; so few stay in the processor's cache while their columns are read
 
 Batch = list[list[Any]]  # a list of cells for each column
 Provenance = Mapping[str, str]  # lines that say where the data came from
@@ -28,7 +31,10 @@ class Table:
 
 
 class Format(Protocol):
-    """Made with a folder and a `Provenance`."""
+    """Made with a folder and a `Provenance`.
+
+    One that sets `GATHERS` is given its rows a few at a time, and makes its own batches of them.
+    """
 
     notes: list[str]  # what it had to leave out or change
 
@@ -47,35 +53,37 @@ class Format(Protocol):
 def write_tables(messages: Iterable[Message], target: Format) -> list[Table]:
     """All the tables found. One that the format does not take has no files."""
     sorter = _Sorter(target)
-    # Most messages are one row. These wait as they are, and are then read a column at a time.
-    waiting: dict[tuple[str, str, type], tuple[Table, list[Message]]] = {}
-    for message in messages:
-        key = message.station, message.source, type(message)
-        if key not in waiting and is_one_row(message):
-            waiting[key] = sorter.table_for(message, row_of_each([message])), []
-        if found := waiting.get(key):
-            table, alike = found
-            alike.append(message)
-            if len(alike) * len(table.columns) >= BATCH_CELLS:
-                sorter.add(table, row_of_each(alike))
-                alike.clear()
-        else:
-            for rows in rows_of(message):
-                if len(rows.cells[0]):
-                    sorter.add(sorter.table_for(message, rows), rows)
-    for table, alike in waiting.values():
-        if alike:
-            sorter.add(table, row_of_each(alike))
+    # Messages wait as they are, and are then read a column at a time.
+    waiting: dict[tuple[str, str, type[Message]], list[Message]] = {}
+    for key, alike in groupby(messages, attrgetter("station", "source", "__class__")):
+        _, _, kind = key
+        # The first goes at once, so that the tables are made in the order of their first rows.
+        most = _MOST_WAITING if key in waiting and not kind.BINARY else 1
+        kept = waiting.setdefault(key, [])
+        while more := list(islice(alike, most)):
+            kept += more
+            if len(kept) >= most:
+                sorter.add(kept)
+                kept.clear()
+    for kept in filter(None, waiting.values()):
+        sorter.add(kept)
     return sorter.finish()
 
 
 class _Sorter:
     def __init__(self, target: Format) -> None:
         self._target = target
+        self._batch_cells = 1 if getattr(target, "GATHERS", False) else BATCH_CELLS
         self._tables: dict[tuple[str, str, str, tuple[Column, ...]], Table] = {}
         self._pending: dict[Table, Batch] = {}
 
-    def table_for(self, message: Message, rows: Rows) -> Table:
+    def add(self, messages: Sequence[Message]) -> None:
+        """They are of one type, and from one source."""
+        for rows in rows_of(messages):
+            if len(rows.cells[0]):
+                self._add_rows(self._table_for(messages[0], rows), rows)
+
+    def _table_for(self, message: Message, rows: Rows) -> Table:
         key = message.station, message.source, rows.table, rows.columns
         if (table := self._tables.get(key)) is None:
             name = _free_name("_".join(key[:3]), self._tables.values())
@@ -84,12 +92,12 @@ class _Sorter:
                 self._pending[table] = [[] for _ in rows.columns]
         return table
 
-    def add(self, table: Table, rows: Rows) -> None:
+    def _add_rows(self, table: Table, rows: Rows) -> None:
         table.rows += len(rows.cells[0])
         if batch := self._pending.get(table):
             for kept, more in zip(batch, rows.cells, strict=True):
                 kept += more
-            if len(batch[0]) * len(batch) >= BATCH_CELLS:
+            if len(batch[0]) * len(batch) >= self._batch_cells:
                 self._target.write(table, batch)
                 self._pending[table] = [[] for _ in batch]
 

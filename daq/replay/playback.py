@@ -68,10 +68,15 @@ def playback(
         task = progress.add_task("reading", total=gauge.all_bytes)
 
         def with_progress(take: Take) -> Iterator[Message]:
-            nonlocal count
             logbook = scope.logbook(take.station.name)
-            played = play_take(watched(take, gauge), health, instruments, logbook)
-            for message in with_health_shown(played):
+            played = with_health_shown(
+                play_take(watched(take, gauge), health, instruments, logbook)
+            )
+            return played if progress.disable else counted(played)
+
+        def counted(messages: Iterator[Message]) -> Iterator[Message]:
+            nonlocal count
+            for message in messages:
                 yield message
                 count += 1
                 if count % _SHOWN_EVERY == 0:
