@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from calibration.arrays import Floats
 
@@ -88,11 +87,14 @@ class Grid:
     def differences(self) -> Iterator[Differences]:
         """At lags that double."""
         lag, longest = 1, max(_LONGEST_LAG_S / self.period_s, 2)
+        # The highest and lowest acceleration from each reading to the one `covered` later.
+        highs, lows, covered = self._accelerations, self._accelerations, 0
         while lag <= longest and (span := self.order * lag) < len(self._speeds):
-            squares, size = self._squares(lag), span + 1
-            ranges = maximum_filter1d(self._accelerations, size)
-            ranges -= minimum_filter1d(self._accelerations, size)
-            unrest = ranges[size // 2 :][: len(squares)] / self._calm_mps2
+            while step := min(span - covered, covered + 1):
+                highs = np.maximum(highs[:-step], highs[step:])
+                lows = np.minimum(lows[:-step], lows[step:])
+                covered += step
+            squares, unrest = self._squares(lag), (highs - lows) / self._calm_mps2
             known = ~np.isnan(squares)
             ends_s = self._times_s[span:][known]
             yield Differences(lag, self.order, ends_s, squares[known], unrest[known])

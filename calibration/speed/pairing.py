@@ -6,6 +6,7 @@ with the next one at the other gate, unless the meter shows that the vehicle has
 The meter only ever rejects a pairing; it has no part in the reference speed.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
@@ -45,12 +46,18 @@ class Odometer:
         self._utc_ns, self._distance_m, self._speed_mps = 0, 0.0, 0.0  # at the last reading
 
     def add(self, utc_ns: int, speed_mps: float) -> None:
-        age_s, speed_mps = (utc_ns - self._utc_ns) / NS, abs(speed_mps)
-        if self._stretch is not None and 0 <= age_s <= _READING_AGE_S:
-            self._distance_m += (self._speed_mps + speed_mps) / 2 * age_s
-        else:
-            self._stretch, self._distance_m = utc_ns, 0.0
-        self._utc_ns, self._speed_mps = utc_ns, speed_mps
+        self.add_all([(utc_ns, speed_mps)])
+
+    def add_all(self, readings: Iterable[tuple[int, float]]) -> None:
+        last_ns, last_mps, distance_m = self._utc_ns, self._speed_mps, self._distance_m
+        for utc_ns, signed_mps in readings:
+            age_s, speed_mps = (utc_ns - last_ns) / NS, abs(signed_mps)
+            if self._stretch is not None and 0.0 <= age_s <= _READING_AGE_S:
+                distance_m += (last_mps + speed_mps) / 2.0 * age_s
+            else:
+                self._stretch, distance_m = utc_ns, 0.0
+            last_ns, last_mps = utc_ns, speed_mps
+        self._utc_ns, self._speed_mps, self._distance_m = last_ns, last_mps, distance_m
 
     def at(self, utc_ns: int) -> Place:
         age_s = (utc_ns - self._utc_ns) / NS
@@ -97,6 +104,11 @@ class Gates(Generic[Stamp]):
     @property
     def idle(self) -> bool:
         return not (self._open or self._unsettled)
+
+    @property
+    def are_clear(self) -> bool:
+        """Whether `advance` has nothing to do until the next trigger."""
+        return self.idle and all(crossing.over for crossing in self._latest.values())
 
     def trigger(self, gate: int, now: Place, stamp: Stamp, lost: int) -> list[Pairing[Stamp]]:
         pairings = self.advance(now)

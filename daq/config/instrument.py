@@ -1,11 +1,12 @@
 """The contracts of an instrument and of its settings."""
 
-from collections.abc import Collection, Iterable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol, Self
 
 from daq.results import Result
-from drivers.records import Record
+from drivers.records import Record, SpeedReading
 from drivers.source import Source
 
 
@@ -22,6 +23,18 @@ class Instrument(Protocol):
 
     def finish(self) -> Iterable[Result]:
         """The data has ended, or its time has stepped back. A new instrument takes what follows."""
+
+
+class Resting(ABC):
+    """An instrument that spends most of its time waiting for an event, such as a gate's edge."""
+
+    @abstractmethod
+    def is_at_rest(self) -> bool:
+        """Whether no speeds or ticks, whatever they are, can give a result or raise an error."""
+
+    @abstractmethod
+    def feed_at_rest(self, speeds: Sequence[SpeedReading]) -> None:
+        """In a replay, in place of `feed` for each of these, and of the ticks before the last."""
 
 
 class InstrumentSettings(Protocol):

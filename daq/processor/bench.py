@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 import msgspec
 
 from daq import registry
-from daq.config.instrument import Instrument, InstrumentSettings
+from daq.config.instrument import Instrument, InstrumentSettings, Resting
 from daq.jobs.logbook import Logbook
 from daq.jobs.series import Summarising, recalled_by
 from daq.processor.merge import Merge
@@ -66,6 +66,15 @@ class Bench:
                 self._hand_on_job(failed)
             if not self.merge.has_due:
                 return
+
+    def feed_at_rest(self) -> None:
+        """Before `run`: an instrument that is at rest takes the speeds that are due at once."""
+        instrument = self._instrument
+        if self._marks or not (isinstance(instrument, Resting) and instrument.is_at_rest()):
+            return
+        if speeds := self.merge.release_speeds():
+            self._fed_ns = speeds[-1].utc_ns
+            instrument.feed_at_rest(speeds)
 
     def finish(self, keep_job: bool = False) -> list[Result]:
         """Ends the instrument, and makes a new one. That knows no mark, unless `keep_job`."""

@@ -3,6 +3,9 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, groupby, islice
+from operator import attrgetter
+from typing import cast
 
 from daq.config.station import Station, is_acquirer
 from daq.jobs.logbook import Logbook
@@ -81,10 +84,10 @@ class Processor:
 
     def feed_speeds(self, speeds: Sequence[SpeedReading]) -> Iterator[Result]:
         """The results of `feed` for each of these, in the same order, and sooner where it can."""
-        streams: defaultdict[tuple[str, type], list[SpeedReading]] = defaultdict(list)
+        streams: defaultdict[tuple[str, str], list[SpeedReading]] = defaultdict(list)
         if len(speeds) >= _FEWEST_AT_ONCE and not self._live:
-            for speed in speeds:
-                streams[speed.source, type(speed)].append(speed)
+            for stream, alike in groupby(speeds, attrgetter("source", "kind")):
+                streams[stream] += alike
         rows = [row for row in streams.values() if self._benches_for(row[0])]
         if not (streams and self._are_routine(rows)):
             for speed in speeds:
@@ -96,7 +99,7 @@ class Processor:
                 bench.merge.add_all(row)
         for row in rows:
             for bench in self._benches_for(row[0]):
-                yield from bench.run()
+                yield from self._run(bench)
 
     def _are_routine(self, rows: list[list[SpeedReading]]) -> bool:
         """None is out of order, and results can come of only one instrument, so in one order."""
@@ -199,7 +202,11 @@ class Processor:
 
     def _run(self, bench: Bench) -> Iterator[Result]:
         """Nothing is computed while a mark is known to be on its way."""
-        return iter(()) if any(inbox.behind for inbox in self._markers) else bench.run()
+        if any(inbox.behind for inbox in self._markers):
+            return iter(())
+        if not self._live:
+            bench.feed_at_rest()
+        return bench.run()
 
     def _advance(self, source: str) -> Iterator[Result]:
         if source not in self.inputs:
@@ -276,28 +283,30 @@ class Processor:
                 bench.merge.promise(source, math.inf)
 
 
-def play(processor: Processor, records: Iterable[Record]) -> Iterator[Record | Result]:
+def play_in_blocks(
+    processor: Processor, records: Iterable[Record]
+) -> Iterator[Sequence[Record | Result]]:
     """The one replay loop: each record, followed by the results that it completes.
 
-    Speeds in a row are processed together, so their results follow the last of them.
+    Speeds in a row come as one block and are processed together, so their results follow the last
+    of them. Any other message is a block by itself.
     """
-    speeds: list[SpeedReading] = []
-    for record in records:
-        if isinstance(record, SpeedReading):
-            yield record
-            speeds.append(record)
-            if len(speeds) == _MOST_AT_ONCE:
-                yield from processor.feed_speeds(speeds)
-                speeds = []
-            continue
-        if speeds:
-            yield from processor.feed_speeds(speeds)
-            speeds = []
-        yield record
-        yield from processor.feed(record)
-    yield from processor.feed_speeds(speeds)
-    yield from processor.finish()
+    for are_speeds, alike in groupby(records, lambda record: isinstance(record, SpeedReading)):
+        if are_speeds:
+            while speeds := cast(list[SpeedReading], list(islice(alike, _MOST_AT_ONCE))):
+                yield speeds
+                yield from ([result] for result in processor.feed_speeds(speeds))
+        else:
+            for record in alike:
+                yield [record]
+                yield from ([result] for result in processor.feed(record))
+    yield from ([result] for result in processor.finish())
+
+
+def play(processor: Processor, records: Iterable[Record]) -> Iterator[Record | Result]:
+    return chain.from_iterable(play_in_blocks(processor, records))
 
 
 def process(processor: Processor, records: Iterable[Record]) -> Iterator[Result]:
-    return (each for each in play(processor, records) if isinstance(each, Result))
+    firsts = (block[0] for block in play_in_blocks(processor, records))
+    return (each for each in firsts if isinstance(each, Result))

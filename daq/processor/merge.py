@@ -6,6 +6,7 @@ Between the records come ticks on a fixed grid, so that even a time-out is a mat
 
 import heapq
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from daq.processor.room import RECORD_BYTES
@@ -19,6 +20,7 @@ MAX_WAITING_BYTES = 256 * 2**20
 
 _EDGE_DISORDER_NS = 3 * NS // 2  # a receiver reports an epoch's edges line by line
 _FEW = 16  # so many records may wait, however large they are
+_MOST_SORTED = 2000  # of records that wait; more are not worth sorting for a block of speeds
 _STREAM_OF = {"fix": "speed"}  # a meter sends one or the other
 _OUT_OF_TURN = frozenset({"time_unresolved", "late"})
 
@@ -151,6 +153,21 @@ class Merge:
             self._record_ns = self._released_ns = utc_ns
             yield record
         yield from self._ticks(min(until_ns, self.horizon_ns))
+
+    def release_speeds(self) -> list[SpeedReading]:
+        """The speeds with which `release` would begin, without the ticks among them."""
+        waiting, speeds = self._waiting, []
+        if len(waiting) <= _MOST_SORTED and self.has_due:
+            waiting.sort()  # which leaves it a heap
+            for _, _, _, _, record in waiting[: bisect_left(waiting, (min(self._reached.values()),))]:
+                if not isinstance(record, SpeedReading):
+                    break
+                speeds.append(record)
+        if speeds:
+            del waiting[: len(speeds)]
+            self.size_bytes -= RECORD_BYTES * len(speeds)
+            self._record_ns = self._released_ns = speeds[-1].utc_ns
+        return speeds
 
     def _forget(self, source: str) -> int:
         """The source's clock was ahead, and has come back."""

@@ -1,11 +1,12 @@
 """The speed trap: pairs gate edges, and waits for the meter to get beyond the second gate."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 
 from calibration.speed.pairing import Gates, Odometer, Pairing
+from daq.config.instrument import Resting
 from daq.instruments.speed_trap import whole_seconds
 from daq.instruments.speed_trap.flags import SEARCH_NS, Flags
 from daq.instruments.speed_trap.meter_history import MeterLog
@@ -22,7 +23,7 @@ from drivers.utc import NS
 _WAIT_NS = round(1.5 * LONGEST_GAP_S * NS)
 
 
-class SpeedTrap:
+class SpeedTrap(Resting):
     def __init__(self, settings: SpeedTrapSettings) -> None:
         self._settings = settings
         self._inputs = list(dict.fromkeys(map(Gate.parse, settings.gates)))
@@ -41,10 +42,7 @@ class SpeedTrap:
 
     def feed(self, record: Record) -> Iterable[Result]:
         if isinstance(record, SpeedReading):
-            self._log.add(record)
-            if record.usable and record.speed_mps is not None:
-                self._odometer.add(record.utc_ns, record.speed_mps)
-                self._usable_ns.append(record.utc_ns)
+            self._add(record)
         elif isinstance(record, Edge) and record.valid:
             if self._flags and record.source == self._settings.meter:
                 self._flags.add(record)
@@ -59,12 +57,33 @@ class SpeedTrap:
             self._log.rest(utc_ns)
         return self._ready(utc_ns) if self._pairings else ()
 
+    def is_at_rest(self) -> bool:
+        return self._gates.are_clear and not self._pairings
+
+    def feed_at_rest(self, speeds: Sequence[SpeedReading]) -> None:
+        plain_mps = [r.speed_mps for r in speeds if r.speed_mps is not None and r.usable]
+        if len(plain_mps) == len(speeds):
+            times_ns = [reading.utc_ns for reading in speeds]
+            self._log.add_usable(speeds, plain_mps)
+            self._odometer.add_all(zip(times_ns, plain_mps, strict=True))
+            self._usable_ns += times_ns[-2:]
+        else:
+            for reading in speeds:
+                self._add(reading)
+        self._log.rest(speeds[-1].utc_ns)
+
     def finish(self) -> Iterator[Result]:
         for pairing in (*self._pairings, *self._gates.finish()):
             yield from self._evaluate(pairing)
 
     def summary(self, counted: Counted, utc_ns: int) -> Result | None:
         return self._gatherer.calibration(counted, utc_ns)
+
+    def _add(self, reading: SpeedReading) -> None:
+        self._log.add(reading)
+        if reading.usable and reading.speed_mps is not None:
+            self._odometer.add(reading.utc_ns, reading.speed_mps)
+            self._usable_ns.append(reading.utc_ns)
 
     def _edge(self, gate: int, edge: Edge) -> None:
         if edge.rising == (self._settings.trigger == "rising"):

@@ -4,7 +4,7 @@ import math
 from array import array
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,11 +74,17 @@ class MeterLog:
         if len(self._times_ns) > 2 * _KEPT_READINGS:
             self._keep(_KEPT_READINGS)
 
+    def add_usable(self, readings: Sequence[SpeedReading], speeds_mps: Iterable[float]) -> None:
+        """Many at once, with their speeds. `rest` must follow."""
+        self._readings += readings
+        self._times_ns.fromlist([reading.utc_ns for reading in readings])
+        self._speeds_mps.fromlist(list(map(abs, speeds_mps)))
+
     def rest(self, utc_ns: int) -> None:
         """No pass has begun before this time."""
-        readings, stale_ns = self._readings, utc_ns - _LEAD_NS
-        while readings and readings[0].utc_ns <= stale_ns:
-            readings.popleft()
+        fresh = len(self._times_ns) - bisect_right(self._times_ns, utc_ns - _LEAD_NS)
+        for _ in range(len(self._readings) - fresh):
+            self._readings.popleft()
         needed = max(_NOISE_READINGS, len(self._readings))
         if len(self._times_ns) > needed + _SPARE_READINGS:
             self._keep(needed)

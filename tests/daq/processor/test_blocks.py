@@ -1,5 +1,6 @@
 """A replay takes speeds in blocks. An instrument must get what it gets a record at a time."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from unittest import mock
 
@@ -27,6 +28,7 @@ CHANGES = {
     "ahead": lambda r: [structs.replace(r, utc_ns=Utc(r.utc_ns + NS))],
     "late": lambda r: [structs.replace(r, flags=("late",))],
     "unresolved": lambda r: [structs.replace(r, flags=("time_unresolved",))],
+    "invalid": lambda r: [structs.replace(r, valid=False)],
     "restarted": lambda r: [structs.replace(r, boot="two")],
     "fatal": lambda r: [structs.replace(r, flags=("fatal",))],
 }
@@ -69,8 +71,9 @@ def singly(processor, records):
     traps=st.sampled_from([["main"], ["main", "second"]]),
     most=st.integers(4, 60),
     room_bytes=st.sampled_from([50_000, 1 << 28]),
+    echoes=st.booleans(),
 )
-def test_the_size_of_the_blocks_changes_nothing(run, faults, traps, most, room_bytes):
+def test_the_size_of_the_blocks_changes_nothing(run, faults, traps, most, room_bytes, echoes):
     station, sound = run
     station = replace(station, instruments={name: station.instruments[name] for name in traps})
     records = []
@@ -83,17 +86,24 @@ def test_the_size_of_the_blocks_changes_nothing(run, faults, traps, most, room_b
             holder.room_bytes = room_bytes
         return list(way(processor, records)), processor.health, processor.accounts()
 
+    # An echo shows every call, so it is never at rest. The real trap is, between passes.
+    echo = {"feed": echo_record, "tick": echo_tick, "is_at_rest": lambda _: False}
     with (
-        mock.patch.multiple(SpeedTrap, feed=echo_record, tick=echo_tick),
+        mock.patch.multiple(SpeedTrap, **echo) if echoes else nullcontext(),
         mock.patch.object(core, "_MOST_AT_ONCE", most),
     ):
         assert outcome(process) == outcome(singly)
 
 
+def spy(owner, name):
+    return mock.patch.object(owner, name, autospec=True, side_effect=getattr(owner, name))
+
+
 def test_sound_speeds_go_in_blocks_and_give_the_same_passes(run):
     station, records = run
-    with mock.patch.object(Merge, "add_all", autospec=True, side_effect=Merge.add_all) as add_all:
+    with spy(Merge, "add_all") as add_all, spy(SpeedTrap, "feed_at_rest") as feed_at_rest:
         results = list(process(Processor(station), records))
     assert sum(len(call.args[1]) for call in add_all.call_args_list) > 100
+    assert sum(len(call.args[1]) for call in feed_at_rest.call_args_list) > 50
     assert [result.valid for result in results if result.kind == "pass"] == [True, True]
     assert results == singly(Processor(station), records)
