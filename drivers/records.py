@@ -1,7 +1,8 @@
 """What drivers produce. A driver sets the time and the reading; the station adds the identity."""
 
 from functools import cache
-from typing import Any, ClassVar, Self
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import msgspec
 
@@ -21,9 +22,13 @@ class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind"):
     source: str = ""
     utc_ns: Utc = msgspec.field(name="utc")
 
-    @property
-    def kind(self) -> str:
-        return str(self.__struct_config__.tag)
+    if TYPE_CHECKING:
+
+        @property
+        def kind(self) -> str: ...
+
+    else:  # it is asked of every record several times, and this takes a third of a method's time
+        kind = property(attrgetter("__struct_config__.tag"))
 
     def to_bytes(self) -> bytes:
         return _ENCODER.encode(self)
@@ -65,7 +70,7 @@ class Record(Message, frozen=True, kw_only=True):
         return 1
 
 
-class SpeedReading(Record, frozen=True, kw_only=True):
+class SpeedReading(Record, frozen=True, kw_only=True, gc=False):
     """What a fix and a speed share: either can be a meter or a reference."""
 
     speed_mps: Reading | None

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
-from mcap import records as mcap
 from mcap.opcode import Opcode
 
 from daq.config.station import Station
@@ -69,15 +68,14 @@ class Tail:
 
     def _read(self, file: BinaryIO, place: layout.Place) -> list[tuple[str, bytes]]:
         at, topics, found = self.position, self.position.topics, []
-        records = layout.unpack(file, place) if place.opcode == Opcode.CHUNK else []
-        if records is None:
-            self._miss("damaged_chunks", f"{file.name} has a damaged chunk")
-        for record in records or ():
-            if isinstance(record, mcap.Message):
-                if record.channel_id in topics:
-                    found.append((topics[record.channel_id], record.data))
-            elif isinstance(record, mcap.Channel) and (kind_of(record.topic) in self._kinds):
-                topics = topics | {record.id: record.topic}
+        if place.opcode == Opcode.CHUNK:
+            if contents := layout.unpack(file, place):
+                declared = contents.topics.items()
+                topics = topics | {n: name for n, name in declared if kind_of(name) in self._kinds}
+                messages = zip(contents.channels, contents.payloads, strict=True)
+                found = [(topics[n], payload) for n, payload in messages if n in topics]
+            else:
+                self._miss("damaged_chunks", f"{file.name} has a damaged chunk")
         results = at.results + sum(kind_of(name) != STATUS for name, _ in found)
         self.position = Position(at.run, at.segment, place.end, topics, results)
         return found

@@ -159,7 +159,8 @@ class Merge:
         waiting, speeds = self._waiting, []
         if len(waiting) <= _MOST_SORTED and self.has_due:
             waiting.sort()  # which leaves it a heap
-            for _, _, _, _, record in waiting[: bisect_left(waiting, (min(self._reached.values()),))]:
+            due = bisect_left(waiting, (min(self._reached.values()),))
+            for _, _, _, _, record in waiting[:due]:
                 if not isinstance(record, SpeedReading):
                     break
                 speeds.append(record)

@@ -3,7 +3,7 @@
 import io
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from mcap import records as mcap
@@ -18,6 +18,7 @@ DAMAGE = (McapError, ValueError, ZstdError, struct.error, OverflowError, MemoryE
 MESSAGE_HEAD, MESSAGE_HEAD_CONTENT = struct.Struct("<BQHIQQ"), 22
 
 _HEAD = struct.Struct("<BQ")
+_UNTIMED_HEAD = struct.Struct("<xQHI")  # of a message: its length, channel and number
 _MAX_RECORD_BYTES = 1 << 28
 
 
@@ -62,39 +63,60 @@ def metadata(file: BinaryIO, place: Place, name: str) -> dict[str, str] | None:
     return record.metadata if record.name == name else None
 
 
-def unpack(file: BinaryIO, place: Place) -> list[mcap.McapRecord] | None:
-    """A chunk's messages and channels, or None if it is damaged."""
+class Contents(NamedTuple):
+    """Of a chunk: the channels that it declares, and its messages column by column."""
+
+    topics: dict[int, str]
+    channels: list[int]
+    sequences: list[int]
+    payloads: list[bytes]
+
+
+def unpack(file: BinaryIO, place: Place, offsets: Iterable[int] | None = None) -> Contents | None:
+    """None if the chunk is damaged. With `offsets`, from an index, only those messages are read."""
     try:
         chunk = mcap.Chunk.read(ReadDataStream(io.BytesIO(content(file, place))))
         if not _is_bounded(chunk):
             return None
         data = decompress(chunk.data, chunk.uncompressed_size) if chunk.compression else chunk.data
-        return _records(data) if chunk.uncompressed_crc in (0, zlib.crc32(data)) else None
+        if chunk.uncompressed_crc not in (0, zlib.crc32(data)):
+            return None
+        if offsets is not None:
+            data = b"".join(_record_at(data, offset) for offset in offsets)
+        return _contents(data)
     except DAMAGE:
         return None
 
 
-def _records(data: bytes) -> list[mcap.McapRecord] | None:
-    """The library's own loop takes five times as long."""
-    records: list[mcap.McapRecord] = []
+def _record_at(data: bytes, start: int) -> bytes:
+    _, length = _HEAD.unpack_from(data, start)
+    return data[start : start + _HEAD.size + length]
+
+
+def _contents(data: bytes) -> Contents | None:
+    """The library's own loop takes ten times as long."""
+    found = topics, channels, sequences, payloads = Contents({}, [], [], [])
     start, size, message = 0, len(data), int(Opcode.MESSAGE)
     head_bytes, message_head_bytes = _HEAD.size, MESSAGE_HEAD.size
+    read_head = _UNTIMED_HEAD.unpack_from
     while start < size:
         if data[start] == message:
-            _, length, channel, sequence, logged, sent = MESSAGE_HEAD.unpack_from(data, start)
+            length, channel, sequence = read_head(data, start)
             if length < MESSAGE_HEAD_CONTENT:
                 return None
             end = start + head_bytes + length
-            payload = data[start + message_head_bytes : end]
-            records.append(mcap.Message(channel, logged, payload, sent, sequence))
+            channels.append(channel)
+            sequences.append(sequence)
+            payloads.append(data[start + message_head_bytes : end])
         else:
             opcode, length = _HEAD.unpack_from(data, start)
             end = start + head_bytes + length
             if opcode == Opcode.CHANNEL:
                 stream = ReadDataStream(io.BytesIO(data[start + head_bytes : end]))
-                records.append(mcap.Channel.read(stream))
+                declared = mcap.Channel.read(stream)
+                topics[declared.id] = declared.topic
         start = end
-    return records if start == size else None
+    return found if start == size else None
 
 
 def _is_bounded(chunk: mcap.Chunk) -> bool:

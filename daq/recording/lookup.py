@@ -9,11 +9,11 @@ from typing import NamedTuple
 from daq.config.station import Station
 from daq.recording import format, layout
 from daq.recording.folders import folders_by_boot, segments_in
-from daq.recording.reader import description, messages_in, opened
+from daq.recording.reader import description, opened
+from daq.recording.skimming import skimmed
 from daq.topics import topic as topic_name
 from drivers.errors import InputError
 from drivers.records import Status
-from drivers.source import Health
 
 _WRAP = 2**32  # of MCAP's sequence numbers
 
@@ -106,11 +106,9 @@ def stored(folder: Path, topic: str, first: int) -> Iterator[tuple[int, bytes]]:
             number, start, topics = index, before[-1].end, {before[-1].channel: topic}
             break
     for path in segments[number:]:
-        with opened(path) as file:
-            for name, message in messages_in(file, path, Health(), start, topics):
-                ahead = (message.sequence - first) % _WRAP
-                if name == topic and ahead < _WRAP // 2:
-                    yield first + ahead, message.data
+        for _, sequence, payload in skimmed(path, topic.__eq__, start, topics):
+            if (ahead := (sequence - first) % _WRAP) < _WRAP // 2:
+                yield first + ahead, payload
         start, topics = len(layout.MAGIC), {}
 
 

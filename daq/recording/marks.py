@@ -44,7 +44,7 @@ def lost_marks(recording: Recording) -> list[OperatorMark]:
     kept = {mark.identity for mark in marks_in(recording.folder, Health())}
     lost = []
     for segment in recording.segments:
-        for _, payload in skimmed(segment, lambda name: kind_of(name) == "mark"):
+        for _, _, payload in skimmed(segment, lambda name: kind_of(name) == "mark"):
             with suppress(ValueError):
                 mark = OperatorMark.from_bytes(payload)
                 if mark.identity not in kept and CARRIED not in mark.flags:
@@ -89,8 +89,7 @@ def append(
         segment = Segment(path.with_suffix(".part"))
         try:
             segment.begin(own)
-            for mark in marks:
-                segment.add(Entry(topic_of(mark), type(mark), "json", mark.utc_ns, mark.to_bytes()))
+            segment.add(Entry(topic_of(m), type(m), m.utc_ns, m.to_bytes()) for m in marks)
             segment.seal(last=False, signer=signer)
         except OSError:
             segment.abandon()

@@ -8,6 +8,7 @@ import struct
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import chain
 from typing import BinaryIO
 
 import zstandard
@@ -30,7 +31,7 @@ class McapFile:
         self._chunk_indexes: list[mcap.ChunkIndex] = []
         self._metadata_indexes: list[mcap.MetadataIndex] = []
         self._counts: Counter[int] = Counter()  # of messages, by channel
-        self._chunk = bytearray()
+        self._chunk, self._compressor = bytearray(), zstandard.ZstdCompressor()
         # For each channel, the time and the place of each message in the open chunk, in turn.
         self._places: defaultdict[int, list[int]] = defaultdict(list)
 
@@ -93,10 +94,10 @@ class McapFile:
     def _end_chunk(self) -> None:
         if not self._places:
             return
-        times_ns = [ns for places in self._places.values() for ns in places[::2]]
+        times_ns = list(chain.from_iterable(places[::2] for places in self._places.values()))
         chunk = mcap.Chunk(
             compression="zstd",
-            data=zstandard.compress(self._chunk),
+            data=self._compressor.compress(self._chunk),
             message_start_time=min(times_ns),
             message_end_time=max(times_ns),
             uncompressed_crc=zlib.crc32(self._chunk),

@@ -2,15 +2,15 @@
 
 import json
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import islice
+from functools import cached_property
+from itertools import chain, compress, islice
+from operator import call
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
-from mcap import records as mcap
 from mcap.opcode import Opcode
 
 from daq.config.station import Station, parse_station
@@ -21,6 +21,15 @@ from drivers import registry
 from drivers.errors import InputError, unreadable
 from drivers.records import Record
 from drivers.source import Chunk, Health, KeepChunk
+
+_Reader = Callable[[bytes], Record | tuple[str, Chunk]]  # a raw chunk comes with its source
+
+
+class Batch(NamedTuple):
+    """The messages of one MCAP chunk."""
+
+    topics: list[str]
+    payloads: list[bytes]
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,7 @@ class Recording:
     def folder(self) -> Path:
         return self.segments[0].parent
 
-    @property
+    @cached_property
     def station(self) -> Station:
         try:
             tables = dict(json.loads(self.description["station"]))
@@ -45,35 +54,51 @@ class Recording:
             ) from error
         return parse_station(tables, self.segments[0])
 
-    def messages(self, health: Health) -> Iterator[tuple[str, bytes]]:
-        """Topics and payloads, in the order in which the station had them."""
+    def batches(self, health: Health) -> Iterator[Batch]:
         for path in self.segments:
             with opened(path) as file:
-                for topic, message in messages_in(file, path, health):
-                    yield topic, message.data
+                yield from _batches_in(file, path, health)
+
+    def messages(self, health: Health) -> Iterator[tuple[str, bytes]]:
+        """Topics and payloads, in the order in which the station had them."""
+        return chain.from_iterable(zip(*batch, strict=True) for batch in self.batches(health))
 
     def records(self, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
         """`chunk` is called with the source and each raw chunk, in its place among the records."""
-        for topic, payload in self.messages(health):
-            read = _reader_of(topic)
-            if read is None or (read is format.unpack_chunk and not chunk):
-                continue
-            try:
-                found = read(payload)
-            except (ValueError, IndexError, struct.error):
-                health.count("malformed_records")
-                continue
-            if not isinstance(found, Chunk):
-                yield found
-            elif chunk:
-                chunk(kind_of(topic.removesuffix(f"/{format.RAW}")), found)
+        for topics, payloads in self.batches(health):
+            by_topic = {topic: _reader_of(topic, bool(chunk)) for topic in set(topics)}
+            readers = list(map(by_topic.__getitem__, topics))
+            found = _read(filter(None, readers), compress(payloads, readers), health)
+            yield from _without_chunks(found, chunk) if chunk else found
 
 
-@lru_cache(maxsize=1024)
-def _reader_of(topic: str) -> Callable[[bytes], Record | Chunk] | None:
+def _reader_of(topic: str, wants_raw: bool) -> _Reader | None:
     if (kind := kind_of(topic)) in registry.RECORDS:
         return registry.record_type(kind).from_bytes
-    return format.unpack_chunk if kind == format.RAW else None
+    if kind == format.RAW and wants_raw:
+        source = kind_of(topic.removesuffix(f"/{format.RAW}"))
+        return lambda payload: (source, format.unpack_chunk(payload))
+    return None
+
+
+def _read(readers: Iterable[_Reader], payloads: Iterable[bytes], health: Health) -> Iterator[Any]:
+    found = map(call, readers, payloads)  # after an error, it goes on with the next payload
+    while True:
+        try:
+            yield from found
+            return
+        except (ValueError, IndexError, struct.error):
+            health.count("malformed_records")
+
+
+def _without_chunks(
+    found: Iterable[Record | tuple[str, Chunk]], keep: KeepChunk
+) -> Iterator[Record]:
+    for each in found:
+        if isinstance(each, tuple):
+            keep(*each)
+        else:
+            yield each
 
 
 @contextmanager
@@ -85,30 +110,25 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         raise unreadable(path, error) from error
 
 
-def messages_in(
-    file: BinaryIO,
-    path: Path,
-    health: Health,
-    start: int = len(layout.MAGIC),
-    topics: dict[int, str] | None = None,
-) -> Iterator[tuple[str, mcap.Message]]:
-    """From the record at `start`, given the channels that were declared before it."""
-    topics, count, opcode = dict(topics or {}), 0, 0
-    for place in layout.places(file, start):
+def _batches_in(file: BinaryIO, path: Path, health: Health) -> Iterator[Batch]:
+    topics: dict[int, str] = {}
+    count = opcode = 0
+    for place in layout.places(file):
         opcode = place.opcode
-        records = layout.unpack(file, place) if opcode == Opcode.CHUNK else []
-        if records is None:
+        if opcode != Opcode.CHUNK:
+            continue
+        if (contents := layout.unpack(file, place)) is None:
             health.count("damaged_chunks")
             health.warn(f"chunk {path}", f"{path} has damaged chunks, whose messages are lost")
-        for record in records or ():
-            if isinstance(record, mcap.Channel):
-                topics[record.id] = record.topic
-            elif isinstance(record, mcap.Message) and record.channel_id in topics:
-                count += 1
-                yield topics[record.channel_id], record
-            elif isinstance(record, mcap.Message):
-                health.count("nameless_messages")
-                health.warn(f"names {path}", f"{path} has messages whose topic was lost to damage")
+            continue
+        topics |= contents.topics
+        names = list(map(topics.get, contents.channels))
+        batch = Batch(list(filter(None, names)), list(compress(contents.payloads, names)))
+        if nameless := len(names) - len(batch.topics):
+            health.count("nameless_messages", nameless)
+            health.warn(f"names {path}", f"{path} has messages whose topic was lost to damage")
+        count += len(batch.topics)
+        yield batch
     if not layout.is_finished(file):
         health.count("unfinished_segments")
         health.warn(

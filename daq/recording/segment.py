@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -21,8 +21,7 @@ from drivers.records import Message
 
 class Entry(msgspec.Struct, frozen=True, gc=False):
     topic: str
-    type: type[Message] | None  # None for bytes that no schema describes
-    encoding: str
+    type: type[Message] | None  # None for a raw chunk
     utc_ns: int
     payload: bytes
     seq: int | None = None
@@ -68,20 +67,25 @@ class Segment:
         }
         self._writer.add_metadata(format.INDEX, entries)
 
-    def add(self, entry: Entry) -> None:
-        if entry.topic not in self._channels:
-            schema = 0
-            if entry.type and entry.encoding == "json":
-                name, text = entry.type.__name__, _viewers_schema(entry.type)
-                schema = self._writer.register_schema(f"trackdaq.{name}", "jsonschema", text)
-            self._channels[entry.topic] = self._writer.register_channel(
-                entry.topic, entry.encoding, schema
-            )
-        utc_ns = entry.utc_ns
-        if not 0 <= utc_ns <= 2**63:
-            utc_ns = min(max(utc_ns, 0), 2**63)
-        seq = (entry.seq or 0) % 2**32
-        self._writer.add_message(self._channels[entry.topic], utc_ns, entry.payload, seq)
+    def add(self, entries: Iterable[Entry]) -> None:
+        channels, add_message = self._channels, self._writer.add_message
+        for entry in entries:
+            channel = channels.get(entry.topic) or self._declare(entry)
+            utc_ns = entry.utc_ns
+            if not 0 <= utc_ns <= 2**63:
+                utc_ns = min(max(utc_ns, 0), 2**63)
+            add_message(channel, utc_ns, entry.payload, (entry.seq or 0) & 0xFFFF_FFFF)
+
+    def _declare(self, first: Entry) -> int:
+        if first.type is None:
+            encoding, schema = format.RAW_ENCODING, 0
+        elif first.type.BINARY:
+            encoding, schema = f"trackdaq.{first.type.__struct_config__.tag}", 0
+        else:
+            name, text = f"trackdaq.{first.type.__name__}", _viewers_schema(first.type)
+            encoding, schema = "json", self._writer.register_schema(name, "jsonschema", text)
+        self._channels[first.topic] = self._writer.register_channel(first.topic, encoding, schema)
+        return self._channels[first.topic]
 
     def sync(self) -> None:
         self._writer.flush()

@@ -23,7 +23,7 @@ def stored_results(recording: Recording, instruments: Collection[str]) -> Iterat
     types = result_types(station)
     wanted = {topic(station.name, name, kind) for name in instruments for kind in types}
     for segment in recording.segments:
-        for name, payload in skimmed(segment, wanted.__contains__):
+        for name, _, payload in skimmed(segment, wanted.__contains__):
             with suppress(ValueError):
                 yield types[kind_of(name)].from_bytes(payload)
 

@@ -47,6 +47,8 @@ class Take:
 
 def side_by_side(*streams: Iterable[Record]) -> Iterator[Record]:
     """Any order gives the same results; this one keeps little waiting."""
+    if len(streams) == 1:
+        return iter(streams[0])
     # A status is on the host's clock, so it goes through as soon as it is met.
     return heapq.merge(*streams, key=lambda r: 0 if isinstance(r, Status) else r.utc_ns)
 

@@ -84,15 +84,23 @@ class Recorder:
     def chunk(self, source: str, chunk: Chunk) -> None:
         name = topic(self._station.name, source, format.RAW)
         utc_ns = chunk.arrival_ns or time.time_ns()
-        self._put(Entry(name, None, format.RAW_ENCODING, utc_ns, format.pack_chunk(chunk)))
+        self._put([Entry(name, None, utc_ns, format.pack_chunk(chunk))])
 
     def message(
         self, message: Message, payload: bytes, name: str | None = None, receipt: str | None = None
     ) -> None:
-        encoding = f"trackdaq.{message.kind}" if message.BINARY else "json"
         seq = message.seq if isinstance(message, Record) else None
         name = name or topic_of(message)
-        self._put(Entry(name, type(message), encoding, message.utc_ns, payload, seq, receipt))
+        self._put([Entry(name, type(message), message.utc_ns, payload, seq, receipt)])
+
+    def records(self, records: Sequence[Record]) -> None:
+        """The same as `message` for each."""
+        self._put(
+            [
+                Entry(topic(r.station, r.source, r.kind), type(r), r.utc_ns, r.to_bytes(), r.seq)
+                for r in records
+            ]
+        )
 
     def keep_marks(self, marks: Sequence[OperatorMark], run: Recording | None = None) -> bool:
         """Writes them at once, to this run or an earlier one. False if that fails."""
@@ -117,15 +125,16 @@ class Recorder:
         self._thread.join()
         self._lock.close()
 
-    def _put(self, entry: Entry) -> None:
+    def _put(self, entries: list[Entry]) -> None:
         while self._patient and self._queued_bytes - self._written_bytes > QUEUE_BYTES // 8:
             self._caught_up.clear()
             self._caught_up.wait(SYNC_S)
         if self._queued_bytes - self._written_bytes > QUEUE_BYTES:
-            self._lose([entry], "the disk is too slow")
+            self._lose(entries, "the disk is too slow")
         else:
-            self._queued_bytes += len(entry.payload)
-            self._queue.append(entry)
+            for entry in entries:
+                self._queued_bytes += len(entry.payload)
+            self._queue += entries
 
     def _path(self) -> Path:
         return self.folder / f"{self._number:06d}{format.SUFFIX}"
@@ -162,7 +171,7 @@ class Recorder:
         batch = [self._queue.popleft() for _ in range(len(self._queue))]
         self._write(batch, closing)
         self.next_seq = self.next_seq | {e.topic: e.seq + 1 for e in batch if e.seq is not None}
-        self._written_bytes += sum(len(entry.payload) for entry in batch)
+        self._written_bytes += sum([len(entry.payload) for entry in batch])
         self.progress_s = time.monotonic()
         self._caught_up.set()
 
@@ -176,8 +185,7 @@ class Recorder:
             if now_s - self._indexed_s >= _INDEX_S:
                 segment.index(self.next_seq)
                 self._indexed_s = now_s
-            for entry in batch:
-                segment.add(entry)
+            segment.add(batch)
             segment.sync()
             unwritten = []
             self.receipts.extend(entry.receipt for entry in batch if entry.receipt)

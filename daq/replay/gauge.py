@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from daq.recording.reader import Recording
+from daq.recording.reader import Batch, Recording
 from daq.terminal.output import err
 from drivers.records import Record
 from drivers.source import Chunk, Health
@@ -43,9 +43,9 @@ class Gauge:
 class _Gauged(Recording):
     gauge: Gauge
 
-    def messages(self, health: Health) -> Iterator[tuple[str, bytes]]:
+    def batches(self, health: Health) -> Iterator[Batch]:
         for segment in self.segments:
-            yield from Recording((segment,), self.description).messages(health)
+            yield from Recording((segment,), self.description).batches(health)
             self.gauge.read_bytes += _size(segment)
 
 

@@ -7,13 +7,11 @@ from pathlib import Path
 
 from daq.config.station import Station, load_station
 from daq.recording.reader import find_recordings, is_recording
-from drivers.adc.files import format_of
 from drivers.gnss.framer import has_packets
 from drivers.gnss.vbb import is_vbb
 from drivers.gpsd.decoder import is_gpsd_log
 from drivers.motion.can_formats import is_can_log
 from drivers.source import Health
-from drivers.tables.lines import OTHER_TABLES
 from drivers.text import read_blocks
 
 _CAN_SUFFIXES = (".asc", ".blf", ".trc", ".mf4")
@@ -44,7 +42,13 @@ def holds(path: Path) -> Holds:
     # The reader will say that a file is missing, and a pipe can be read only once.
     if not path.is_file():
         return Holds.OTHER
-    head = b"".join(islice(read_blocks(path, on_cut=lambda: None), 2))
+    return _by_first_bytes(b"".join(islice(read_blocks(path, on_cut=lambda: None), 2)))
+
+
+def _by_first_bytes(head: bytes) -> Holds:
+    from drivers.adc.files import format_of  # slow to import, and a recording does without them
+    from drivers.tables.lines import OTHER_TABLES
+
     if is_can_log(head):
         return Holds.CAN_LOG
     if format_of(head):

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 
 from daq import registry
 from daq.config.station import Station, load_station
 from daq.jobs.logbook import Logbook
-from daq.processor.core import Processor, play
+from daq.processor.core import Processor, play_in_blocks
 from daq.recording.marks import marks_in
 from daq.recording.reader import Recording, find_recordings
 from daq.recording.takes import Take, takes
@@ -166,9 +166,12 @@ def replay(
 
     idle = dict(station.instruments)
     try:
-        for message in play(processor, read(recorder.chunk if recorder else None)):
-            if recorder:
+        for block in play_in_blocks(processor, read(recorder.chunk if recorder else None)):
+            message = block[0]
+            if recorder and isinstance(message, Result):
                 recorder.message(message, message.to_bytes())
+            elif recorder:
+                recorder.records(cast(Sequence[Record], block))
             if isinstance(message, Result):
                 idle.pop(message.source, None)
                 yield message

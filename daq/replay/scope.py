@@ -9,7 +9,6 @@ from daq.jobs.logbook import Job, Logbook, Span
 from daq.recording.marks import logbook_of
 from daq.recording.reader import Recording, find_recordings, no_recording
 from daq.recording.skimming import extent
-from daq.replay.instants import instant
 from daq.replay.paths import Holds, holds
 from daq.terminal.output import warn
 from drivers.errors import InputError, suggest
@@ -160,6 +159,10 @@ def _real_or_simulated(
 
 def span_of(selection: Selection, extents: Sequence[Span]) -> Span:
     since, until = selection.since, selection.until
+    if since is None and until is None:
+        return Span(-math.inf, math.inf)
+    from daq.replay.instants import instant  # slow to import
+
     span = Span(
         -math.inf if since is None else instant(since, "--since", extents),
         math.inf if until is None else instant(until, "--until", extents, day_ends=True),

@@ -99,7 +99,7 @@ def _segments(folder, station, records):
     sealed = Segment(path := folder / "seed.mcap")
     sealed.begin(about)
     for topic, payload in entries:
-        sealed.add(Entry(topic, None, "json", START_NS, payload))
+        sealed.add([Entry(topic, None, START_NS, payload)])
     sealed.seal(True, None)
     yield path.read_bytes()
     with path.open("wb") as file:

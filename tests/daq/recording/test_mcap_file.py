@@ -61,12 +61,15 @@ def test_chunks_of_any_size_are_read_as_the_library_reads_them(steps, chunk_byte
     with mock.patch.object(mcap_file, "CHUNK_BYTES", chunk_bytes):
         file = ours(steps)
     chunks = [place for place in layout.places(file) if place.opcode == Opcode.CHUNK]
-    found = [record for place in chunks for record in layout.unpack(file, place)]
+    found = [layout.unpack(file, place) for place in chunks]
     file.seek(0)
     theirs = list(StreamReader(file, validate_crcs=True).records)
     data_end = next(n for n, record in enumerate(theirs) if isinstance(record, records.DataEnd))
-    assert found == [
-        r for r in theirs[:data_end] if isinstance(r, records.Message | records.Channel)
+    assert [each for contents in found for each in contents.topics.items()] == [
+        (r.id, r.topic) for r in theirs[:data_end] if isinstance(r, records.Channel)
+    ]
+    assert [each for contents in found for each in zip(*contents[1:], strict=True)] == [
+        (r.channel_id, r.sequence, r.data) for r in theirs if isinstance(r, records.Message)
     ]
     sent = [step[-1] for step in steps if isinstance(step, tuple)]
-    assert [record.data for record in found if isinstance(record, records.Message)] == sent
+    assert [payload for contents in found for payload in contents.payloads] == sent
