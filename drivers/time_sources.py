@@ -196,18 +196,35 @@ class Pulse:
 
 
 class MessageTimes:
-    """A fix arrives after its epoch, by a delay of which only the limit is known."""
+    """A fix arrives after its epoch, by a delay of which only the limit is known.
+
+    Fixes that are later than that have waited for a busy host, and their delay then wanders. If it
+    stays the same, the receiver's time has stepped back.
+    """
 
     def __init__(self) -> None:
         self._leads: deque[tuple[int, int]] = deque()  # arrival and lead, the greatest lead first
+        self._too_late: Reading | None = None  # the first such arrival, and the range of leads
 
     def add(self, utc_ns: int, arrival_ns: int) -> None:
         lead_ns = utc_ns - arrival_ns
+        if self._leads and lead_ns < self._leads[0][1] - MESSAGE_DELAY_NS:
+            if not self._has_stepped_back(lead_ns, arrival_ns):
+                return
+            self._leads.clear()
+        self._too_late = None
         while self._leads and self._leads[-1][1] <= lead_ns:
             self._leads.pop()
         self._leads.append((arrival_ns, lead_ns))
         while arrival_ns - self._leads[0][0] > _WINDOW_NS:
             self._leads.popleft()
+
+    def _has_stepped_back(self, lead_ns: int, arrival_ns: int) -> bool:
+        alone = Reading(arrival_ns, lead_ns, lead_ns)
+        since_ns, low_ns, high_ns, _ = self._too_late or alone
+        together = Reading(since_ns, min(low_ns, lead_ns), max(high_ns, lead_ns))
+        self._too_late = together if together.width_ns <= MESSAGE_DELAY_NS else alone
+        return arrival_ns - self._too_late.at_ns > _WINDOW_NS
 
     def reading(self) -> Reading | None:
         """None too for a date that is a GPS week rollover away from the system's."""

@@ -41,7 +41,7 @@ class FrameDecoder:
         ]
         if chunk.mark == "close":
             self._deframer.close()
-            self._timeline.close()
+            self._timeline.close(chunk)
         return blocks
 
     def _blocks(self, frame: Frame, place: Place) -> Iterator[Waveform]:

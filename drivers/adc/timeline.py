@@ -6,6 +6,7 @@ unknown size a new run starts, since no interval across it can be trusted.
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from drivers import host_clock
 from drivers.adc.frames import COUNTER_WRAP, Frame
@@ -45,14 +46,18 @@ class Timeline:
         self._lateness = Lateness()
         self._run = -1
         self._shape: tuple[object, ...] | None = None
-        self._is_open = False
+        self._closed_by: Literal["link", "clock"] | None = None
+        self._clock_steps = 0
         self._next_scan = self._last_ns = 0
         self._next_ns: int | None = None
         self._origin = (0, 0)  # the run's first scan, and its time
         self._shift_ns: int | None = None
 
-    def close(self) -> None:
-        self._is_open = False
+    def close(self, chunk: Chunk) -> None:
+        """A step of the host's clock closes it too, and then the link stays open."""
+        if chunk.clock_steps == self._clock_steps:
+            self._closed_by = "link"
+        self._closed_by, self._clock_steps = self._closed_by or "clock", chunk.clock_steps
 
     def place(self, frame: Frame, chunk: Chunk) -> Place:
         shape = (frame.samples.shape[1], frame.sample_type, frame.rate_hz, frame.utc_ns is None)
@@ -60,25 +65,28 @@ class Timeline:
         scan = self._next_scan + lost
         arrival_ns = None if self._is_file or frame.utc_ns else chunk.arrival_ns
         is_next = shape == self._shape and lost < COUNTER_WRAP // 2
-        cause, is_refit, is_reopened = None, False, False
+        cause, counter_holds, is_reopened = None, False, False
         if frame.overrun:
             cause = "overrun"
-        elif not (is_next and self._is_open):
-            cause, is_reopened = "restart", is_next
+        elif not is_next:
+            cause = "restart"
+        elif self._closed_by:
+            cause = "restart"
+            counter_holds, is_reopened = self._closed_by == "clock", self._closed_by == "link"
         elif arrival_ns is not None:
             cause = self._judge_arrival(frame, scan, arrival_ns)
-            is_refit = cause == "restart"  # only the times begin anew, so the counter still holds
+            counter_holds = cause == "restart"  # only the times begin anew
         elif self._misdated(frame, scan):
             cause = "samples_vanished"
         if cause:
             scan = frame.first_scan
             self._begin(frame, arrival_ns)
-        self._shape, self._is_open = shape, True
+        self._shape, self._closed_by, self._clock_steps = shape, None, chunk.clock_steps
 
         utc_ns, rate_hz, u_rate = self._time(frame, scan, arrival_ns)
         if arrival_ns is not None:  # a fresh mapping may begin a little before the old one ended
             utc_ns = self._last_ns = max(utc_ns, min(self._last_ns + 1, utc_ns + _OVERLAP_NS))
-        if cause and not is_refit:
+        if cause and not counter_holds:
             silent_ns = 0 if self._next_ns is None else max(utc_ns - self._next_ns, 0)
             by_time = round(silent_ns / NS * rate_hz)
             lost = lost if is_reopened and _ran_on(frame, lost, by_time) else by_time

@@ -48,7 +48,7 @@ class CanDecoder:
         self._vbox = None if reception.vbox_id is None else VboxFrames(reception.vbox_id, health)
         self._disputed: set[str] = set()  # proprietary messages that several addresses send
         self._senders: dict[str, tuple[str, int | None]] = {}
-        self._frames = 0
+        self._frames = self._clock_steps = 0
 
     def feed(self, chunk: Chunk) -> list[Record]:
         # An slcan adapter answers a command that it refuses with a bell, and no line end.
@@ -76,7 +76,8 @@ class CanDecoder:
                 vbox.check_presence(self._frames)
         records = fixes + self._assembler.take(chunk)
         if chunk.mark == "close":
-            self._close()
+            self._close(by_clock_step=chunk.clock_steps != self._clock_steps)
+        self._clock_steps = chunk.clock_steps
         return records
 
     def _check_bit_rate(self) -> None:
@@ -142,10 +143,10 @@ class CanDecoder:
             return replace(arrival, utc_ns=frame.stamp_ns, raw_ns=frame.stamp_ns)
         return self._adapter.stamp(frame.stamp_ns, arrival)
 
-    def _close(self) -> None:
+    def _close(self, by_clock_step: bool) -> None:
         self._adapter.reset()
         if self._sensor:
-            self._sensor.reset()
+            self._sensor.reset(by_clock_step)
         file, counters = self._reception.file, self._health.counters
         if file and not self._frames:
             remedy = "Give a candump, ASC, BLF, TRC or MF4 log."

@@ -27,8 +27,12 @@ class SampleCounter:
     def reset(self) -> None:
         self._last: int | None = None
         self._stamp: Stamp | None = None
-        self._steady = self._steps = self._began_ns = 0
+        self._steady = self._steps = 0
+        self._began: Stamp | None = None  # from here on, `_steps` counts
         self._timed_steps = self._timed_ns = 0  # of single steps, to learn the sensor's own rate
+
+    def note_clock_step(self) -> None:
+        self._began = None
 
     def note(self, sensor_ns: float, on_bus: Stamp, exact: bool) -> None:
         """`exact` is false if the time on the bus is only that of arrival."""
@@ -36,16 +40,16 @@ class SampleCounter:
         before, self._stamp = self._stamp, on_bus
         steps = 0 if last is None else (self._last - last) % self._turn
         gap_ns = self._between(before, on_bus) if exact and before else None
+        if self._began is None:
+            self._began, self._steps = on_bus, 0
         if steps == 1:
             self._steps += 1
             self._steady += 1
             if gap_ns is not None and gap_ns < self._step_ns + _JITTER_NS:
                 self._timed_steps += 1
                 self._timed_ns += gap_ns
-        elif last is None:
-            self._began_ns = on_bus.utc_ns
-        else:
-            self._jump(steps, gap_ns, on_bus.utc_ns)
+        elif last is not None:
+            self._jump(steps, gap_ns, on_bus.utc_ns - self._began.utc_ns)
 
     def _between(self, before: Stamp, after: Stamp) -> int | None:
         gap_ns = after.raw_ns - before.raw_ns
@@ -53,12 +57,12 @@ class SampleCounter:
             gap_ns %= self._stamp_wrap_ns
         return gap_ns if 0 <= gap_ns < _LONGEST_GAP_NS else None
 
-    def _jump(self, steps: int, gap_ns: int | None, on_bus_ns: int) -> None:
+    def _jump(self, steps: int, gap_ns: int | None, elapsed_ns: int) -> None:
         timed = self._in_gap(steps, gap_ns) if gap_ns is not None and self._timed_ns else None
         steps = steps if timed is None else timed
         self._steps += steps
-        if timed is None and self._is_ahead_of(on_bus_ns):  # the sensor has started again
-            self._steady, self._steps, self._began_ns = 0, 0, on_bus_ns
+        if timed is None and self._is_ahead_of(elapsed_ns):  # the sensor has started again
+            self._steady, self._began = 0, None
         elif steps and self._steady >= _STEADY:
             self._health.count("missed_samples", steps - 1)
         elif steps:
@@ -71,6 +75,6 @@ class SampleCounter:
             steps += max(round((due - steps) / self._turn), 0) * self._turn
         return steps if abs(steps - due) < _RATE_LIMIT * due + _JITTER_NS / self._step_ns else None
 
-    def _is_ahead_of(self, on_bus_ns: int) -> bool:
+    def _is_ahead_of(self, elapsed_ns: int) -> bool:
         """Frames may come late and in bursts, so the whole time counts, and not the last gap."""
-        return self._steps * self._step_ns > (1 + _RATE_LIMIT) * (on_bus_ns - self._began_ns) + NS
+        return self._steps * self._step_ns > (1 + _RATE_LIMIT) * elapsed_ns + NS

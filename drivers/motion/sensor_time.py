@@ -42,9 +42,11 @@ class SensorTime:
             self._counter = SampleCounter(clock.step_ns, clock.wrap_ns, health, stamp_wrap_ns)
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, by_clock_step: bool = False) -> None:
         self._fit.reset()
-        if self._counter:
+        if self._counter and by_clock_step:
+            self._counter.note_clock_step()
+        elif self._counter:
             self._counter.reset()
         self._tolerance_ns = _LIKE_UTC_NS
         self._latest: tuple[Stamp, Stamp] | None = None  # by the sensor, and on the bus

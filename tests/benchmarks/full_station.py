@@ -1,6 +1,6 @@
 """A full station, live through `acquire`, mosquitto and `process`: losses, CPU and memory.
 
-python -m tests.benchmarks.full_station [SECONDS] [SCALE]
+python -m tests.benchmarks.full_station [SECONDS] [SCALE] [SECONDS_TO_CATCH_UP]
 
 Two 100 Hz receivers with a speed trap each, two gates on ground receivers, a 1 kHz accelerometer
 on slcan with its integrator, and a lane of 16 strips at 10 kHz under dense traffic. SCALE is the
@@ -224,7 +224,22 @@ def all_settle(statuses, scale):
             settle(statuses, f"{name}{number}", lambda status: status["sent"])
 
 
-async def run(folder, seconds, scale):
+def catch_up(statuses, process, seconds):
+    """Lets the processor ask for what it has missed, for so long at most."""
+    began_s, shown_s = time.monotonic(), 0
+    while (taken_s := time.monotonic() - began_s) < seconds:
+        status = statuses.message(source="process")
+        lines = [line for line in status["ledger"] if "read" in line]
+        left = sum(line["read"] - line["processed"] - line.get("passed_over", 0) for line in lines)
+        if taken_s >= shown_s or not left:
+            megabytes = usage(process)[1]
+            print(f"after {taken_s:.0f} s, {left:,} records to go; {megabytes:.0f} MB", flush=True)
+            shown_s += 30
+        if not left:
+            return
+
+
+async def run(folder, seconds, scale, catch_up_s):
     """What each kind of source sent, the processes' usage, the processor's peak, all statuses."""
     rng = np.random.default_rng(1)
     road, track = RepeatedRoad(rng), Track(rng)
@@ -263,6 +278,7 @@ async def run(folder, seconds, scale):
                 caught_up.set()
                 late_s, _ = await asyncio.gather(playing, converter.run(TAIL_S))
                 await asyncio.to_thread(all_settle, statuses, scale)
+                await asyncio.to_thread(catch_up, statuses, process, catch_up_s)
             settle(statuses, "process", lambda status: status["counters"].get("records"))
             processor_mb = peak_mb(process)
         statuses.message(source="process", state="stopped")
@@ -339,23 +355,24 @@ def report_statuses(statuses):
 
 
 def by_the_ledger(statuses):
-    """The readings that it shows as counted but not read, and the records that were processed."""
-    unread, processed = Counter(), 0
+    """The readings that it shows as not read, and the records as processed and as not."""
+    unread, processed, unprocessed = Counter(), 0, 0
     for status in {status["source"]: status for status in statuses}.values():
         for line in status["ledger"]:
             if status["source"] == "process":
                 processed += line["processed"]
+                unprocessed += line["read"] - line["processed"]
             elif line["of"] in READINGS:
                 unread[READINGS[line["of"]]] += line["counted"] - line["readings"]
-    return unread, processed
+    return unread, processed, unprocessed
 
 
-def main(folder, seconds=60, scale=1):
+def main(folder, seconds=60, scale=1, catch_up_s=0):
     os.environ["STATE_DIRECTORY"] = str(folder)  # for the processor's checkpoint
     print(f"a full station for {seconds} s, at scale {scale}", flush=True)
-    sent, used, processor_mb, statuses = asyncio.run(run(folder, seconds, scale))
+    sent, used, processor_mb, statuses = asyncio.run(run(folder, seconds, scale, catch_up_s))
     readings, needed, results = recorded(folder)
-    unread, processed = by_the_ledger(statuses)
+    unread, processed, unprocessed = by_the_ledger(statuses)
     print(f"load average of the machine: {os.getloadavg()[1]:.1f}")
     for name, number in sent.items():
         lost = number - readings[name]
@@ -365,7 +382,7 @@ def main(folder, seconds=60, scale=1):
         )
     print(
         f"records for the instruments: recorded {needed:,}, processed {processed:,}, "
-        f"not processed {needed - processed:,}; target 0"
+        f"not processed {needed - processed:,}, of which the ledger shows {unprocessed:,}; target 0"
     )
     valid = (f"{n[True]:,} of {n.total():,} {kind}" for kind, n in sorted(results.items()))
     print(f"valid results: {', '.join(valid)}")
@@ -376,10 +393,10 @@ def main(folder, seconds=60, scale=1):
     size = sum(path.stat().st_size for path in folder.rglob("*.mcap"))
     print(f"recording: {size / seconds * 3600 / 1e9:.2f} GB an hour")
     whole = readings == Counter(sent) and processed == needed
-    shown = readings + unread == Counter(sent)
+    shown = readings + unread == Counter(sent) and processed + unprocessed == needed
     return (whole or (scale > 1 and shown)) and processor_mb <= bound_mb
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        sys.exit(not main(Path(temporary), *map(int, sys.argv[1:3])))
+        sys.exit(not main(Path(temporary), *map(int, sys.argv[1:4])))

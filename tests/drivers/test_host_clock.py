@@ -128,6 +128,21 @@ def test_uncertainty_grows_in_holdover_until_a_poorer_source_is_better(kernel):
     assert clock.time_from == "kernel"
 
 
+@pytest.mark.parametrize(("wander_s", "steps"), [(4, 0), (0.3, 1)], ids=["a backlog", "a step"])
+def test_fixes_that_turn_seconds_late_set_the_clock_back_only_if_they_are_steady(
+    kernel, wander_s, steps
+):
+    clock, messages = HostClock(), MessageTimes()
+    for second in range(100):
+        kernel.now_ns += NS
+        late_s = 0.05 if second < 10 else 6 + wander_s * abs(second % 10 - 5) / 5
+        messages.add(START_NS + kernel.now_ns - round(late_s * NS), kernel.now_ns)
+        clock.readings[host_clock.MESSAGES] = messages.reading()
+        clock.update()
+    assert clock.steps == steps
+    assert error_s(clock, kernel) == pytest.approx(-6 * steps, abs=2 * clock.u_time_s)
+
+
 def test_a_rolled_over_receiver_does_not_set_the_clock(kernel):
     messages = MessageTimes()
     messages.add(START_NS + kernel.now_ns - 1024 * WEEK_NS, kernel.now_ns)

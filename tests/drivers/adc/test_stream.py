@@ -210,6 +210,13 @@ def test_a_step_of_the_hosts_clock_starts_a_run_on_another_clock():
     assert [(block.run, block.clock) for block in blocks] == [(0, "host"), (1, "host 2")]
 
 
+@pytest.mark.parametrize("step_s", [600, -600])
+def test_a_step_of_the_hosts_clock_loses_no_scan_but_those_that_the_counter_skips(step_s):
+    stepped = sent(3, late_s=step_s)._replace(clock_steps=1)
+    _, counters = decode([sent(0), sent(1), stepped._replace(data=b"", mark="close"), stepped])
+    assert counters["lost_scans"] == SIZE
+
+
 def test_clipping_is_marked_and_long_frames_are_split():
     scans = ramp(0, 300)
     scans[150:153, 1] = 32767

@@ -1,10 +1,16 @@
+import struct
+
+import msgspec
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from drivers.motion.can_source import CanSource
 from drivers.motion.sample_counter import SampleCounter
 from drivers.motion.stamps import Stamp
-from drivers.source import Health
+from drivers.source import Chunk, Health
+from simulators.motion.instruments import DBC, slcan_line
+from tests.track import START_NS
 
 MS = 1_000_000
 
@@ -49,3 +55,21 @@ def test_a_sensor_that_starts_again_has_missed_nothing(stamps_ms):
 def test_a_timer_that_is_finer_than_the_samples_counts_none():
     times_ms = [round(2.5 * number) for number in range(200)]
     assert missed(times_ms, times_ms) == 0
+
+
+def test_a_step_of_the_hosts_clock_hides_no_missed_sample(tmp_path):
+    def lines(numbers):
+        return b"".join(
+            slcan_line(0x120, struct.pack("<6xH", 0x8000 | n), n / 1000) for n in numbers
+        )
+
+    (dbc := tmp_path / "sensor.dbc").write_text(DBC)
+    keys = {"interface": "slcan", "channel": "bus", "dbc": str(dbc)}
+    keys |= {"acceleration": {"forward": "Force.X"}}
+    keys |= {"clock": {"signal": "Force.Counter", "period_s": 0.001}}
+    decoder = msgspec.convert(keys, CanSource).resolved(tmp_path).decoder(health := Health())
+    decoder.feed(Chunk(lines(range(100)), START_NS))
+    stepped = Chunk(lines(range(103, 200)), START_NS - 600_000 * MS, clock_steps=1)
+    decoder.feed(stepped._replace(data=b"", mark="close"))
+    decoder.feed(stepped)
+    assert health.counters["missed_samples"] == 3
