@@ -55,6 +55,13 @@ READINGS = {
     "acceleration": "acceleration samples",
     "waveform": "scans",
 }
+STATION = """
+[station]
+name = "bench"
+[mqtt]
+url = "{broker}"
+backlog_bytes_per_s = {backlog}
+"""
 COPY = """
 [sources.meter_a{n}]
 driver = "gnss"
@@ -102,10 +109,11 @@ droop_s = 1.0
 """
 
 
-def station_file(folder, scale, converter):
+def station_file(folder, scale, converter, broker):
     limits = "\n".join(f"{key} = {value}" for key, value in LIMITS._asdict().items())
     values = {"converter": converter, "limits": limits, "positions_m": list(LAYOUT.positions_m)}
-    text = '[station]\nname = "bench"' + "".join(COPY.format(n=n, **values) for n in range(scale))
+    text = STATION.format(broker=broker, backlog=scale * 1_000_000)
+    text += "".join(COPY.format(n=n, **values) for n in range(scale))
     (folder / "sensor.dbc").write_text(DBC)
     (folder / "station.toml").write_text(text)
     return folder / "station.toml"
@@ -250,7 +258,7 @@ async def run(folder, seconds, scale, catch_up_s):
         statuses = enter(subscriber(broker.port, "trackdaq/bench/+/status"))
         ports = [[enter(Terminal(folder / f"{name}{n}")) for n in range(scale)] for name in SERIAL]
         address = await stack.enter_async_context(converter.listening())
-        arguments = station_file(folder, scale, address), "--mqtt", broker.url
+        arguments = [station_file(folder, scale, address, broker.url)]
         with running("process", *arguments, "--dashboard", "off") as process:
             statuses.message(source="process", state="running")
             with running("acquire", *arguments) as acquire:
