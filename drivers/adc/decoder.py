@@ -41,7 +41,7 @@ class FrameDecoder:
         ]
         if chunk.mark == "close":
             self._deframer.close()
-            self._timeline.close(chunk)
+            self._timeline.close(chunk.clock_steps)
         return blocks
 
     def _blocks(self, frame: Frame, place: Place) -> Iterator[Waveform]:

@@ -53,11 +53,12 @@ class Timeline:
         self._origin = (0, 0)  # the run's first scan, and its time
         self._shift_ns: int | None = None
 
-    def close(self, chunk: Chunk) -> None:
-        """A step of the host's clock closes it too, and then the link stays open."""
-        if chunk.clock_steps == self._clock_steps:
+    def close(self, clock_steps: int = 0) -> None:
+        """A new step of the host's clock closes it too, and then the link stays open."""
+        if clock_steps > self._clock_steps:
+            self._closed_by, self._clock_steps = self._closed_by or "clock", clock_steps
+        else:
             self._closed_by = "link"
-        self._closed_by, self._clock_steps = self._closed_by or "clock", chunk.clock_steps
 
     def place(self, frame: Frame, chunk: Chunk) -> Place:
         shape = (frame.samples.shape[1], frame.sample_type, frame.rate_hz, frame.utc_ns is None)
