@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 # Bytecode is compiled on first use, for only the modules that are used, and must then be kept.
 unexport PYTHONDONTWRITEBYTECODE
+# A file's tests stay with one worker, so that its fixtures are made once.
+WORKERS := --numprocesses 5 --dist loadfile --no-loadscope-reorder
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
 .PHONY: demo test test-lowest lint reference benchmarks rig
@@ -12,11 +14,11 @@ demo: $(VENV)/.runtime
 	@$(BIN)/trackdaq demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 5 --dist loadgroup $(ARGS)
+	$(BIN)/pytest $(WORKERS) $(ARGS)
 
 # The tests, with the lowest release of each dependency that pyproject.toml allows.
 test-lowest: $(LOWEST)/.dev
-	$(LOWEST)/bin/pytest --numprocesses 5 --dist loadgroup $(ARGS)
+	$(LOWEST)/bin/pytest $(WORKERS) $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -43,6 +45,7 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	-@$(BIN)/pytest --collect-only > /dev/null  # compiles once what each worker would compile again
 	@touch $@ $(VENV)/.runtime
 
 # pip cannot choose the lowest releases, so uv installs them.

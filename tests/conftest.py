@@ -27,6 +27,11 @@ def pytest_collection_finish():
     gc.freeze()  # or each full collection walks all the libraries that the tests have loaded
 
 
+def pytest_collection_modifyitems(items):
+    """The end-to-end tests go first. They mostly wait, and would otherwise leave the cores idle."""
+    items.sort(key=lambda item: item.path.parent.name != "end_to_end")
+
+
 def absent(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)

@@ -29,8 +29,6 @@ from tests.end_to_end.browser import chromium
 from tests.live import running
 from tests.track import drive_through, steady, write_station
 
-pytestmark = pytest.mark.xdist_group("browser")
-
 ANY_PORT = "--dashboard", "127.0.0.1:0"
 MARKUP = "=1+1 <img src=x onerror=\"alert('x')\"><b>&amp;</b>"
 

@@ -139,10 +139,10 @@ def test_check_passes_a_sound_station_and_says_how_to_mend_another(trackdaq, mos
         mosquitto.__enter__()
     assert "fixes at 20 Hz" in next(c["found"] for c in good["checks"] if c["subject"] == "meter")
     assert any("Satellites: 12 used" in c["found"] for c in good["checks"])
-    failed = {c["subject"]: c["remedy"] for c in bad["checks"] if c["verdict"] == "failed"}
-    assert failed.keys() == {"meter", "gate_a", "gate_b", "broker", "disk"}
-    assert "baud" in failed["meter"]
-    assert all(failed.values())
+    failed = [(c["subject"], c["remedy"]) for c in bad["checks"] if c["verdict"] == "failed"]
+    assert dict(failed).keys() == {"meter", "gate_a", "gate_b", "broker", "disk"}
+    assert "baud" in next(remedy for subject, remedy in failed if subject == "meter")
+    assert all(remedy for _, remedy in failed)
 
 
 def test_a_processor_killed_at_once_still_finishes_the_run_that_it_had_heard(mosquitto, tmp_path):

@@ -45,9 +45,9 @@ def station(folder, source, integrator):
     return path
 
 
-def test_the_real_six_position_session_labelled_and_not(trackdaq, shared, tmp_path):
+def test_the_real_six_position_session_labelled_and_not(offline, shared, tmp_path):
     path = shared / "data/vehicle/imucal/annotated_session.csv"
-    fit = trackdaq.json("calibrate", "accel", path, cwd=tmp_path)
+    fit = offline.json("calibrate", "accel", path, cwd=tmp_path)
     assert np.array(fit["matrix"]) == pytest.approx(np.array(MATRIX), abs=1e-6)
     assert fit["bias"] == pytest.approx(BIAS, abs=1e-6)
     assert (fit["unit"], fit["residual_rms_mps2"]) == ("counts", pytest.approx(0.0349, abs=1e-4))
@@ -57,7 +57,7 @@ def test_the_real_six_position_session_labelled_and_not(trackdaq, shared, tmp_pa
         (line.split(",") for line in path.read_text().split()[1:]), key=lambda r: int(r[1])
     )
     (bare := tmp_path / "bare.csv").write_text("".join(",".join(row[2:5]) + "\n" for row in rows))
-    found = trackdaq.json("calibrate", "accel", bare, cwd=tmp_path)
+    found = offline.json("calibrate", "accel", bare, cwd=tmp_path)
     assert np.array(found["matrix"]) == pytest.approx(np.array(MATRIX), abs=0.5)
     assert found["bias"] == pytest.approx(BIAS, abs=3)
 

@@ -8,8 +8,6 @@ from tests.end_to_end.browser import chromium
 from tests.live import running
 from tests.track import START_NS
 
-pytestmark = pytest.mark.xdist_group("browser")
-
 MARKUP = "<img src=x onerror=alert(1)>.csv"
 LINES = """return document.querySelector(".speed-chart .plot").data
     .filter((each) => each.name === "line").map((each) => each.y)"""

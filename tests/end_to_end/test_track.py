@@ -74,13 +74,13 @@ def test_a_real_kart_past_simulated_gates_over_mosquitto(shared, mosquitto, tmp_
     assert abs(result["error"]["value"]) < 1.5 * result["v_ref"]["U"] < 0.01
 
 
-def test_files_play_in_real_time_and_give_the_results_of_replay(trackdaq, tmp_path):
+def test_files_play_in_real_time_and_give_the_results_of_replay(trackdaq, offline, tmp_path):
     drive = steady(20, 5)
     path = write_station(tmp_path, drive, drive_through(drive, [(20, 1)]), 3, Receiver(100))
     played = trackdaq("run", path, "--json").stdout
     assert json.loads(played.splitlines()[0])["valid"]
-    assert played == trackdaq("replay", path, "--json", "--record", tmp_path / "kept").stdout
-    assert played == trackdaq("replay", tmp_path / "kept", "--json").stdout
+    assert played == offline("replay", path, "--json", "--record", tmp_path / "kept").stdout
+    assert played == offline("replay", tmp_path / "kept", "--json").stdout
     assert not (tmp_path / "recordings").exists()
 
 
@@ -122,7 +122,7 @@ def test_two_halves_survive_a_pulled_cable_and_a_restarted_broker(mosquitto, tmp
     assert processor.returncode == 0
 
 
-def test_a_killed_station_leaves_a_recording_and_no_child(trackdaq, tmp_path):
+def test_a_killed_station_leaves_a_recording_and_no_child(trackdaq, offline, tmp_path):
     (station := tmp_path / "station.toml").write_text(STATION)
     sent = Receiver(100).transmissions(steady(20, 9), START_NS, np.random.default_rng(0))
     data = until(sent, 0.3)
@@ -135,7 +135,7 @@ def test_a_killed_station_leaves_a_recording_and_no_child(trackdaq, tmp_path):
             for _ in range(3):  # four come in a second
                 inbox.message(kind="status", sent={"fix": 30})
         run.kill()
-    decoded = trackdaq("decode", tmp_path / "recordings")
+    decoded = offline("decode", tmp_path / "recordings")
     assert decoded.stdout.count('"kind":"fix"') == 30
     assert "cut off" in decoded.stderr
     with (tmp_path / "raw").open("wb") as file:

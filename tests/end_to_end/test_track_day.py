@@ -4,14 +4,11 @@ import json
 import re
 import subprocess
 
-import pytest
 from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.end_to_end.browser import chromium
 from tests.live import PATIENCE_S, running
 from tests.live_track import live_track
-
-pytestmark = pytest.mark.xdist_group("day")
 
 REASON = "=1+1 <img src=x onerror=alert(1)> #strong[cone]"
 # Counts the notes that the page plays.

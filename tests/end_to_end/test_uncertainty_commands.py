@@ -17,8 +17,8 @@ def test_budget_reproduces_unece_table_7_1(offline):
     assert not found["monte_carlo"]["confirms"]
 
 
-def test_budget_prints_the_shared_example(trackdaq, shared):
-    printed = trackdaq("budget", shared / "examples/budget.toml").stdout
+def test_budget_prints_the_shared_example(offline, shared):
+    printed = offline("budget", shared / "examples/budget.toml").stdout
     assert "55.5556 ± 0.0044 m/s" in printed
     assert "confirms the linear result" in printed
 

@@ -76,10 +76,10 @@ def test_the_designs_example_loads(shared):
     assert station.recordings == shared / "examples" / "recordings"
 
 
-def test_init_writes_a_station_and_overwrites_nothing(trackdaq, tmp_path):
-    trackdaq("init", cwd=tmp_path)
+def test_init_writes_a_station_and_overwrites_nothing(offline, tmp_path):
+    offline("init", cwd=tmp_path)
     assert "main" in load_station(tmp_path / "station.toml").instruments
-    assert "exists" in trackdaq("init", cwd=tmp_path, status=2).stderr
+    assert "exists" in offline("init", cwd=tmp_path, status=2).stderr
 
 
 def test_a_driver_from_another_package(tmp_path, monkeypatch):

@@ -36,9 +36,9 @@ def test_decode_matches_the_independent_table(shared, offline):
             assert found == pytest.approx(expected, abs=6e-5, rel=0), row["file"]
 
 
-def test_wrong_checksums_are_refused_until_accepted(shared, trackdaq):
+def test_wrong_checksums_are_refused_until_accepted(shared, offline):
     log = shared / "data" / "gnss" / "pair_car" / "span_ref.nmea"
-    message = trackdaq("decode", log, status=2).stderr
+    message = offline("decode", log, status=2).stderr
     assert "wrong checksum" in message
     assert "--ignore-checksums" in message
-    assert sum(fix["valid"] for fix in trackdaq.lines("decode", log, "--ignore-checksums")) == 1748
+    assert sum(fix["valid"] for fix in offline.lines("decode", log, "--ignore-checksums")) == 1748
