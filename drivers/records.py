@@ -37,7 +37,7 @@ class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind"):
     def from_bytes(cls, payload: bytes) -> Self:
         """Raises ValueError for a payload that is not of this kind."""
         try:
-            message: Self = _decoder(cls).decode(payload)
+            message: Self = json_decoder(cls).decode(payload)
         except (msgspec.MsgspecError, RecursionError) as error:
             raise ValueError(str(error)) from error
         return message
@@ -186,7 +186,7 @@ def decode_utc(kind: type, value: object) -> Utc:
 
 
 @cache
-def _decoder(kind: type[Message]) -> msgspec.json.Decoder[Any]:
+def json_decoder(kind: type[Message]) -> msgspec.json.Decoder[Any]:
     return msgspec.json.Decoder(kind, dec_hook=decode_utc)
 
 

@@ -84,6 +84,8 @@ def _group(**settings: Any) -> typer.Typer:
 def main() -> None:
     # Our matrices are small: threads would only spin, and their number could change a last digit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator clears tens of megabytes before its first row.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Records come by the thousand and form no cycles, so frequent searches for cycles only cost.
     gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
     # glibc returns freed memory to the kernel, and the next array then faults it in again. Once a

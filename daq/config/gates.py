@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from daq.config.instrument import may_give
 from drivers.source import Source
-from drivers.tables.edge_source import EdgeTableSource, gate_line
 
 
 class _Named(int):
@@ -27,6 +26,8 @@ class Gate(NamedTuple):
             return cls(source, int(number) if colon else None)
         if not re.fullmatch(r"\w[\w ()-]*", line):
             raise ValueError(f"the gate {text!r} is not of the form 'source' or 'source:line'")
+        from drivers.tables.edge_source import gate_line  # slow to import, and seldom needed
+
         named = _Named(gate_line(line))
         named.name = line
         return cls(source, named)
@@ -38,7 +39,7 @@ class Gate(NamedTuple):
             raise ValueError(f"the {role} {self.source!r} gives no edges")
         lines = getattr(source, "lines", ())
         name = self.line.name if isinstance(self.line, _Named) else ""
-        if isinstance(source, EdgeTableSource):
+        if hasattr(source, "gates"):  # a table, whose gates have names
             if lines and self.line not in (None, *lines):
                 wanted, names = name or str(self.line), ", ".join(source.gates)
                 raise ValueError(f"{self.source!r} has no gate {wanted!r}. Its table has: {names}")

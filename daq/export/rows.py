@@ -1,15 +1,17 @@
 """Messages as rows: one for each sample of a block, and a table for each list in a result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import inspect
+from msgspec.structs import astuple
 
 from daq.export.columns import (
     Column,
+    Getter,
     Reading,
     distinct,
     fields_of,
@@ -36,6 +38,7 @@ class Rows(NamedTuple):
 class _Layout(NamedTuple):
     columns: tuple[Column, ...]
     readings: tuple[Reading, ...]
+    plain: Mapping[Getter, int] = {}  # the getters that only take a message's field, and its place
 
 
 def rows_of(messages: Sequence[Message]) -> Iterator[Rows]:
@@ -65,8 +68,12 @@ def rows_of(messages: Sequence[Message]) -> Iterator[Rows]:
             )
 
 
-def _cells(layout: _Layout, owners: Sequence[Any]) -> list[list[Any]]:
-    return [list(map(get, owners)) for _, get in layout.readings]
+def _cells(layout: _Layout, owners: Sequence[Any]) -> list[Sequence[Any]]:
+    fields = list(zip(*map(astuple, owners), strict=True)) if layout.plain else []
+    return [
+        fields[layout.plain[get]] if get in layout.plain else list(map(get, owners))
+        for _, get in layout.readings
+    ]
 
 
 @cache
@@ -75,6 +82,7 @@ def _layouts(message_type: type[Message]) -> tuple[_Layout, dict[str, _Layout]]:
     # A waveform's data goes into the table of scans.
     left_out = ("data",) if message_type is Waveform else getattr(message_type, "NOT_EXPORTED", ())
     own: list[Reading] = []
+    plain: dict[Getter, int] = {}
     lists = {}
     for field in fields_of(message_type):
         if field.name in left_out:
@@ -85,8 +93,10 @@ def _layouts(message_type: type[Message]) -> tuple[_Layout, dict[str, _Layout]]:
             columns = (_UTC, Column("number", "int"), *(column for column, _ in found))
             lists[field.name] = _Layout(distinct(columns), found)
         else:
-            own += readings(suffixes, field.encode_name, field.type, attrgetter(field.name))
-    return _Layout(distinct(column for column, _ in own), tuple(own)), lists
+            get = attrgetter(field.name)
+            plain[get] = message_type.__struct_fields__.index(field.name)
+            own += readings(suffixes, field.encode_name, field.type, get)
+    return _Layout(distinct(column for column, _ in own), tuple(own), plain), lists
 
 
 def _samples(

@@ -11,6 +11,7 @@ from operator import call
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import msgspec
 from mcap.opcode import Opcode
 
 from daq.config.station import Station, parse_station
@@ -19,9 +20,10 @@ from daq.recording.folders import segments_in
 from daq.topics import kind_of
 from drivers import registry
 from drivers.errors import InputError, unreadable
-from drivers.records import Record
+from drivers.records import Record, json_decoder
 from drivers.source import Chunk, Health, KeepChunk
 
+_MALFORMED = (ValueError, IndexError, struct.error, msgspec.MsgspecError, RecursionError)
 _Reader = Callable[[bytes], Record | tuple[str, Chunk]]  # a raw chunk comes with its source
 
 
@@ -74,7 +76,8 @@ class Recording:
 
 def _reader_of(topic: str, wants_raw: bool) -> _Reader | None:
     if (kind := kind_of(topic)) in registry.RECORDS:
-        return registry.record_type(kind).from_bytes
+        record = registry.record_type(kind)
+        return record.from_bytes if record.BINARY else json_decoder(record).decode
     if kind == format.RAW and wants_raw:
         source = kind_of(topic.removesuffix(f"/{format.RAW}"))
         return lambda payload: (source, format.unpack_chunk(payload))
@@ -87,7 +90,7 @@ def _read(readers: Iterable[_Reader], payloads: Iterable[bytes], health: Health)
         try:
             yield from found
             return
-        except (ValueError, IndexError, struct.error):
+        except _MALFORMED:
             health.count("malformed_records")
 
 

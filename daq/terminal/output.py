@@ -47,7 +47,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: st
 
 
 def standard_uncertainty(line: BudgetLine) -> str:
-    return f"{line.u:.3g} {line.unit}".rstrip()
+    return f"{line.u:.3g}" if line.unit in ("", "1") else f"{line.u:.3g} {line.unit}"
 
 
 def print_budget(
