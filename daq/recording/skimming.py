@@ -44,7 +44,8 @@ def skimmed(
                 offsets = _offsets(file, (at for n, at in indexes.items() if topics[n]))
                 if offsets == []:
                     continue
-            if contents := layout.unpack(file, place, offsets):
+            # An index has no checksum, so it may be damaged where its chunk is sound.
+            if contents := layout.unpack(file, place, offsets) or layout.unpack(file, place):
                 topics = dict.fromkeys(contents.channels) | topics
                 topics |= {n: name if wanted(name) else None for n, name in contents.topics.items()}
                 yield from _named(contents, topics)
