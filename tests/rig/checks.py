@@ -250,7 +250,9 @@ def test_a_sound_card_that_comes_late_is_recorded_bit_for_bit(station, guest, of
     try:
         station.status("strips", states=["lost"])
         play = "aplay -D hw:0,0 -f S16_LE -c 2 -r 8000 -B 2000000 /run/ramp"
-        guest.shell(f"modprobe snd-aloop; udevadm settle; {play} > /dev/null 2>&1 &")
+        # PortAudio opens every device while it lists them, which can turn the player away.
+        insist = f"for try in $(seq 20); do {play} && break; sleep 0.2; done"
+        guest.shell(f"modprobe snd-aloop; udevadm settle; ({insist}) > /run/played 2>&1 &")
         before_stall = station.status("strips", lambda s: s["sent"].get("waveform", 0) > 500)
         with station.stalled():
             time.sleep(3)
@@ -271,6 +273,7 @@ def test_a_sound_card_that_comes_late_is_recorded_bit_for_bit(station, guest, of
     ]
     counters = after_stall["counters"]
     print(f"{sum(exact)} of {len(blocks)} blocks are exact; {counters}")
+    print(guest.shell("cat /run/played"))
     assert sum(exact) > 0.8 * len(blocks) > 300  # the player starts later, and may be starved
     assert counters["overruns"] > before_stall["counters"].get("overruns", 0)
     assert "silent_losses" not in counters
