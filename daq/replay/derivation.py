@@ -24,17 +24,18 @@ class Derivation:
 
 def deriving(take: Take, found: Derivation) -> Iterator[Record]:
     """Its records, each checked as it goes by. `found` is complete after the last."""
-    checked = [_Checked(each.segments, each.description, found) for each in take.recordings]
+    checked = [_Checked(each.segments, each.description, each, found) for each in take.recordings]
     return replace(take, recordings=checked).records(Health())
 
 
 @dataclass(frozen=True)
 class _Checked(Recording):
+    stored: Recording
     found: Derivation
 
     def records(self, health: Health, chunk: KeepChunk | None = None) -> Iterator[Record]:
         again = _Decoders(self.station)
-        for stored in super().records(health, again.feed):
+        for stored in self.stored.records(health, again.feed):
             if not isinstance(stored, Status) and again.gives(stored):
                 self.found.records += 1
             yield stored

@@ -1,12 +1,11 @@
 """How much of a log or a recording has been read, and a bar that shows it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 from daq.recording.reader import Batch, Recording
+from daq.recording.takes import Take
 from daq.terminal.output import err
 from drivers.records import Record
 from drivers.source import Chunk, Health
@@ -49,14 +48,21 @@ class _Gauged(Recording):
             self.gauge.read_bytes += _size(segment)
 
 
+def watched(take: Take, gauge: Gauge) -> Take:
+    """The same take, which counts on the gauge what has been read of it."""
+    return replace(take, recordings=gauge.watch(take.recordings))
+
+
 def behind_a_bar(records: Iterator[Record], gauge: Gauge, name: str) -> Iterator[Record]:
     return _shown(records, gauge, name) if err.is_terminal else records
 
 
 def _shown(records: Iterator[Record], gauge: Gauge, name: str) -> Iterator[Record]:
-    label = TextColumn("{task.description}", markup=False)
-    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=err, transient=True, redirect_stdout=False) as progress:
+    from rich import progress as bars  # slow to import, and only a terminal needs it
+
+    label = bars.TextColumn("{task.description}", markup=False)
+    columns = label, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    with bars.Progress(*columns, console=err, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(name, total=None)
         for count, record in enumerate(records, 1):
             yield record

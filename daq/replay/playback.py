@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from daq.jobs.logbook import Logbook
 from daq.processor.core import Processor, play
 from daq.recording.takes import Take
-from daq.replay.gauge import Gauge
+from daq.replay.gauge import Gauge, watched
 from daq.replay.health import with_health_shown
 from daq.replay.scope import Scope
 from daq.terminal.output import err
@@ -17,11 +17,6 @@ from drivers.records import Message
 from drivers.source import Health
 
 _SHOWN_EVERY = 500
-
-
-def watched(take: Take, gauge: Gauge) -> Take:
-    """The same take, which counts on the gauge what has been read of it."""
-    return replace(take, recordings=gauge.watch(take.recordings))
 
 
 def without_source(instrument: str, source: str) -> str:

@@ -16,6 +16,7 @@ from daq.recording.marks import marks_in
 from daq.recording.reader import Recording, find_recordings
 from daq.recording.takes import Take, takes
 from daq.recording.writer import Recorder
+from daq.replay.gauge import Gauge, behind_a_bar
 from daq.replay.hindsight import Group, Hindsight
 from daq.replay.paths import Holds, holds
 from daq.replay.scope import Scope, Selection, open_scope, span_of, whole
@@ -42,18 +43,23 @@ class Playable(NamedTuple):
 
 
 def replayed(
-    path: Path, record_to: Path | None = None, settings: Path | None = None
+    path: Path, record_to: Path | None = None, settings: Path | None = None, bar: bool = False
 ) -> Iterator[Result]:
     """The results of a station file or a recording. Health goes to standard error.
 
     They are those of the live run, followed by each summary that a later mark has changed.
     `settings` is a station file whose instruments take the place of the recorded ones.
+    With `bar`, a terminal on standard error shows the progress.
     """
-    health = Health()
+    health, gauge = Health(), Gauge()
     scope = whole(find_recordings(path, health), health) if _is_recording(path) else Scope()
     is_marked = any(logbook.marks for logbook in scope.logbooks.values())
     hindsight = Hindsight(scope)
-    for playable in playables(path, scope, settings, health):
+    gauge.expect_recordings(scope.recordings)
+    gauged = replace(scope, recordings=gauge.watch(scope.recordings))
+    for playable in playables(path, gauged, settings, health):
+        if bar:
+            playable = playable._replace(read=partial(_with_bar, playable.read, gauge))
         for result in _watched(path, playable, record_to, hindsight):
             if is_marked:
                 hindsight.judge(result)
@@ -119,6 +125,10 @@ def records_afresh(take: Take, health: Health, keep: KeepChunk | None) -> Iterat
     for record in take.records(health, keep):
         recalls = isinstance(record, OperatorMark) and record.result
         yield msgspec.structs.replace(record, result=None) if recalls else record
+
+
+def _with_bar(read: Read, gauge: Gauge, keep: KeepChunk | None) -> Iterator[Record]:
+    return behind_a_bar(read(keep), gauge, "replaying")
 
 
 def _is_recording(path: Path) -> bool:

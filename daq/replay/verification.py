@@ -11,6 +11,7 @@ from daq.recording.marks import lost_marks
 from daq.recording.reader import find_recordings, no_recording, recording_folders
 from daq.recording.takes import Take, takes
 from daq.replay.derivation import Derivation, deriving
+from daq.replay.gauge import Gauge, behind_a_bar, watched
 from daq.replay.stored_results import Stored, StoredResults
 from drivers.source import Health
 
@@ -37,17 +38,17 @@ def verify(path: Path, key: Path | None = None) -> Verification:
         if signer and each.signed_by != signer and not each.faults:
             found.faults.append(f"{folder}: is not signed with {key}")
     if not found.faults:
-        results = StoredResults()
-        for take in reversed(
-            takes(find_recordings(path if path.is_dir() else folders[0], Health()))
-        ):
-            _derive(take, results, found)
+        results, gauge = StoredResults(), Gauge()
+        recordings = find_recordings(path if path.is_dir() else folders[0], Health())
+        gauge.expect_recordings(recordings)
+        for take in reversed(takes(recordings)):
+            _derive(take, results, found, gauge)
         found.results = results.matched
         _judge(results.unmatched(), found)
     return found
 
 
-def _derive(take: Take, results: StoredResults, found: Verification) -> None:
+def _derive(take: Take, results: StoredResults, found: Verification, gauge: Gauge) -> None:
     checked = {
         each.description["boot"]: found.checked[each.segments[0].parent] for each in take.recordings
     }
@@ -58,7 +59,8 @@ def _derive(take: Take, results: StoredResults, found: Verification) -> None:
         _note(take, "part of its data is gone, so its results were not checked", found)
         return
     derivation = Derivation()
-    records = deriving(take, derivation)  # one reading serves both checks
+    # One reading serves both checks.
+    records = behind_a_bar(deriving(watched(take, gauge), derivation), gauge, "verifying")
     if take.absent:
         _note(take, "its results were not checked, for want of the other PC's part", found)
     else:

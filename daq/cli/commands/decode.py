@@ -8,7 +8,7 @@ import typer
 
 from daq.cli.log_options import LogFlags, takes_logs
 from daq.recording.reader import find_recordings
-from daq.replay.logs import read_records
+from daq.replay.logs import read_records, read_with_progress
 from daq.terminal.display import show_counts, show_health
 from drivers.errors import InputError, suggest
 from drivers.records import Record
@@ -38,7 +38,8 @@ def command(
     if raw:
         _write_raw(path, raw, health)
     else:
-        counts = _write_lines(read_records(path, logs.for_log(path), health))
+        read = read_records if sys.stdout.isatty() else read_with_progress
+        counts = _write_lines(read(path, logs.for_log(path), health))
         if not (counts or health.warnings or any(health.counters.values())):
             raise InputError(path, "is empty", "Check that this is the right file.")
         show_counts(

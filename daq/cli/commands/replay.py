@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +30,8 @@ def command(
 ) -> None:
     """Put files or a recording through the processor, at full speed and with no broker."""
     display, results, invalid = Display(as_json), 0, 0
-    for result in replayed(path, record, settings):
+    # On a terminal, the results themselves show the progress.
+    for result in replayed(path, record, settings, bar=not sys.stdout.isatty()):
         display.result(result)
         results += 1
         if not result.valid:

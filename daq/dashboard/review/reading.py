@@ -12,11 +12,11 @@ from daq.jobs.logbook import Logbook
 from daq.processor.core import Processor, play
 from daq.recording.reader import find_recordings
 from daq.recording.takes import Take, takes
-from daq.replay.gauge import Gauge
+from daq.replay.gauge import Gauge, watched
 from daq.replay.log_options import LogOptions
 from daq.replay.logs import log_source, station_of_files, warn_of_unused
 from daq.replay.paths import Holds, holds
-from daq.replay.playback import play_take, watched
+from daq.replay.playback import play_take
 from daq.replay.scope import whole
 from daq.station.files import play_file, play_files, refuse_devices
 from daq.status import new_boot
