@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import Floats
+from calibration.arrays import Floats, running
 
 _SLOW_S = 0.3  # between readings; then a driver's wobble needs fifth differences to remove it
 _LONGEST_LAG_S = 2.0
@@ -87,13 +87,9 @@ class Grid:
     def differences(self) -> Iterator[Differences]:
         """At lags that double."""
         lag, longest = 1, max(_LONGEST_LAG_S / self.period_s, 2)
-        # The highest and lowest acceleration from each reading to the one `covered` later.
-        highs, lows, covered = self._accelerations, self._accelerations, 0
         while lag <= longest and (span := self.order * lag) < len(self._speeds):
-            while step := min(span - covered, covered + 1):
-                highs = np.maximum(highs[:-step], highs[step:])
-                lows = np.minimum(lows[:-step], lows[step:])
-                covered += step
+            highs = running(np.maximum, self._accelerations, span + 1)
+            lows = running(np.minimum, self._accelerations, span + 1)
             squares, unrest = self._squares(lag), (highs - lows) / self._calm_mps2
             known = ~np.isnan(squares)
             ends_s = self._times_s[span:][known]

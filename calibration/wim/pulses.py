@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.arrays import Floats
+from calibration.arrays import Floats, running
 from calibration.wim.areas import Signal, measure
 from calibration.wim.frames import BLOCKS_PER_FRAME, Frame, Framer
 from calibration.wim.peaks import Peaks, find_peaks
@@ -188,9 +188,5 @@ def _without_spikes(cells: Cells, size: int) -> Cells:
     margin = np.zeros(2 * (size - 1), np.float32)
     line = np.concatenate((margin, cells.ravel(), margin))
     for pick, reach in ((np.minimum, size), (np.maximum, 2 * size - 1), (np.minimum, size)):
-        covered = 1
-        while covered < reach:
-            shift = min(covered, reach - covered)
-            line = pick(line[:-shift], line[shift:])
-            covered += shift
+        line = running(pick, line, reach)
     return line.reshape(cells.shape)

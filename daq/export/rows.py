@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from msgspec import inspect
@@ -45,16 +45,20 @@ def rows_of(messages: Sequence[Message]) -> Iterator[Rows]:
     """The messages are of one type."""
     own, lists = _layouts(type(messages[0]))
     kind, cells = messages[0].kind, _cells(own, messages)
-    if isinstance(messages[0], Acceleration | Waveform):
-        for block, row in zip(messages, zip(*cells, strict=True), strict=True):
-            if isinstance(block, Acceleration):
-                yield _samples(block, own.columns, row, lists)
-            elif isinstance(block, Waveform):
-                yield _scans(block)
-        if isinstance(messages[0], Waveform):
-            yield Rows("waveform_blocks", own.columns, cells)
-        return
-    yield Rows(kind, own.columns, cells)
+    if isinstance(messages[0], Acceleration):
+        blocks = cast(Sequence[Acceleration], messages)
+        for block, row in zip(blocks, zip(*cells, strict=True), strict=True):
+            yield _samples(block, own.columns, row, lists)
+    elif isinstance(messages[0], Waveform):
+        yield from map(_scans, cast(Sequence[Waveform], messages))
+        yield Rows("waveform_blocks", own.columns, cells)
+    else:
+        yield Rows(kind, own.columns, cells)
+        yield from _items(messages, lists)
+
+
+def _items(messages: Sequence[Message], lists: dict[str, _Layout]) -> Iterator[Rows]:
+    kind = messages[0].kind
     for name, layout in lists.items():
         entries = [
             (message.utc_ns, number, item)

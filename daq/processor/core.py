@@ -308,5 +308,4 @@ def play(processor: Processor, records: Iterable[Record]) -> Iterator[Record | R
 
 
 def process(processor: Processor, records: Iterable[Record]) -> Iterator[Result]:
-    firsts = (block[0] for block in play_in_blocks(processor, records))
-    return (each for each in firsts if isinstance(each, Result))
+    return (each for each in play(processor, records) if isinstance(each, Result))

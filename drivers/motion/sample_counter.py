@@ -4,10 +4,10 @@ from drivers.motion.stamps import Stamp
 from drivers.source import Health
 from drivers.utc import NS
 
-_STEADY = 8  # steps of one in a row show that it counts samples, and not some finer time
-_RATE_LIMIT = 0.05
-_JITTER_NS = NS // 10  # of the stamps that an adapter, the kernel or a logger gives to frames
+RATE_LIMIT = 0.05  # a sensor's "100 Hz" often comes from an RC oscillator
 
+_STEADY = 8  # steps of one in a row show that it counts samples, and not some finer time
+_JITTER_NS = NS // 10  # of the stamps that an adapter, the kernel or a logger gives to frames
 _LONGEST_GAP_NS = 3600 * NS  # beyond it, the time has jumped or this is another drive
 
 
@@ -28,11 +28,11 @@ class SampleCounter:
         self._last: int | None = None
         self._stamp: Stamp | None = None
         self._steady = self._steps = 0
-        self._began: Stamp | None = None  # from here on, `_steps` counts
+        self._began_ns: int | None = None  # from here on, `_steps` counts
         self._timed_steps = self._timed_ns = 0  # of single steps, to learn the sensor's own rate
 
     def note_clock_step(self) -> None:
-        self._began = None
+        self._began_ns = None
 
     def note(self, sensor_ns: float, on_bus: Stamp, exact: bool) -> None:
         """`exact` is false if the time on the bus is only that of arrival."""
@@ -40,8 +40,8 @@ class SampleCounter:
         before, self._stamp = self._stamp, on_bus
         steps = 0 if last is None else (self._last - last) % self._turn
         gap_ns = self._between(before, on_bus) if exact and before else None
-        if self._began is None:
-            self._began, self._steps = on_bus, 0
+        if self._began_ns is None:
+            self._began_ns, self._steps = on_bus.utc_ns, 0
         if steps == 1:
             self._steps += 1
             self._steady += 1
@@ -49,7 +49,7 @@ class SampleCounter:
                 self._timed_steps += 1
                 self._timed_ns += gap_ns
         elif last is not None:
-            self._jump(steps, gap_ns, on_bus.utc_ns - self._began.utc_ns)
+            self._jump(steps, gap_ns, on_bus.utc_ns - self._began_ns)
 
     def _between(self, before: Stamp, after: Stamp) -> int | None:
         gap_ns = after.raw_ns - before.raw_ns
@@ -62,7 +62,7 @@ class SampleCounter:
         steps = steps if timed is None else timed
         self._steps += steps
         if timed is None and self._is_ahead_of(elapsed_ns):  # the sensor has started again
-            self._steady, self._began = 0, None
+            self._steady, self._began_ns = 0, None
         elif steps and self._steady >= _STEADY:
             self._health.count("missed_samples", steps - 1)
         elif steps:
@@ -73,8 +73,8 @@ class SampleCounter:
         due = gap_ns * self._timed_steps / self._timed_ns
         if gap_ns > _JITTER_NS:
             steps += max(round((due - steps) / self._turn), 0) * self._turn
-        return steps if abs(steps - due) < _RATE_LIMIT * due + _JITTER_NS / self._step_ns else None
+        return steps if abs(steps - due) < RATE_LIMIT * due + _JITTER_NS / self._step_ns else None
 
     def _is_ahead_of(self, elapsed_ns: int) -> bool:
         """Frames may come late and in bursts, so the whole time counts, and not the last gap."""
-        return self._steps * self._step_ns > (1 + _RATE_LIMIT) * elapsed_ns + NS
+        return self._steps * self._step_ns > (1 + RATE_LIMIT) * elapsed_ns + NS

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from drivers.motion.grouping import Values
-from drivers.motion.sample_counter import SampleCounter
+from drivers.motion.sample_counter import RATE_LIMIT, SampleCounter
 from drivers.motion.stamps import ForeignClock, Stamp
 from drivers.source import Health
 from drivers.utc import DAY_NS, NS, nearest_day
 
-_RATE_LIMIT = 0.05  # a sensor's "100 Hz" often comes from an RC oscillator
 _BURST_NS = NS // 200  # the frames of one sample follow its time within this
 _HELD_NS = 5 * NS // 2  # so long, a reading of the clock times the frames that follow it
 # A clock is recognised as UTC if it is so near the frames' time of day, and then stays so near.
@@ -36,7 +35,7 @@ class SensorTime:
         self, clock: SensorClock, health: Health, stamp_wrap_ns: int | None = None
     ) -> None:
         self._clock, self._health = clock, health
-        self._fit = ForeignClock("sensor", health, clock.wrap_ns, _RATE_LIMIT)
+        self._fit = ForeignClock("sensor", health, clock.wrap_ns, RATE_LIMIT)
         self._counter: SampleCounter | None = None
         if clock.may_count and clock.wrap_ns > 0:
             self._counter = SampleCounter(clock.step_ns, clock.wrap_ns, health, stamp_wrap_ns)

@@ -63,8 +63,8 @@ class SpeedTrap(Resting):
     def feed_at_rest(self, speeds: Sequence[SpeedReading]) -> None:
         plain_mps = [r.speed_mps for r in speeds if r.speed_mps is not None and r.usable]
         if len(plain_mps) == len(speeds):
-            times_ns = [reading.utc_ns for reading in speeds]
-            self._log.add_usable(speeds, plain_mps)
+            times_ns: list[int] = [reading.utc_ns for reading in speeds]
+            self._log.add_usable(speeds, times_ns, plain_mps)
             self._odometer.add_all(zip(times_ns, plain_mps, strict=True))
             self._usable_ns += times_ns[-2:]
         else:

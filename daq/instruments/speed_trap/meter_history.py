@@ -74,10 +74,12 @@ class MeterLog:
         if len(self._times_ns) > 2 * _KEPT_READINGS:
             self._keep(_KEPT_READINGS)
 
-    def add_usable(self, readings: Sequence[SpeedReading], speeds_mps: Iterable[float]) -> None:
-        """Many at once, with their speeds. `rest` must follow."""
+    def add_usable(
+        self, readings: Sequence[SpeedReading], times_ns: list[int], speeds_mps: Iterable[float]
+    ) -> None:
+        """Many at once, with their times and speeds. `rest` must follow."""
         self._readings += readings
-        self._times_ns.fromlist([reading.utc_ns for reading in readings])
+        self._times_ns.fromlist(times_ns)
         self._speeds_mps.fromlist(list(map(abs, speeds_mps)))
 
     def rest(self, utc_ns: int) -> None:
