@@ -4,7 +4,8 @@ pyarrow can convert a list, but it first imports pandas, which takes as long as 
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,12 @@ class ArrowColumn:
 
 
 def _packed(typecode: str, numbers: Sequence[Any]) -> bytes:
-    return struct.Struct(f"={len(numbers)}{typecode}").pack(*numbers)
+    return _packer(typecode, len(numbers))(*numbers)
+
+
+@lru_cache(maxsize=64)
+def _packer(typecode: str, count: int) -> Callable[..., bytes]:
+    return struct.Struct(f"={count}{typecode}").pack
 
 
 def _bits(truths: bytearray) -> Any:

@@ -1,6 +1,6 @@
 """A message type's fields as flat columns. They follow from the type, so none can be forgotten."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from calibration.uncertainty.budget import Quantity
 
 Form = Literal["time", "text", "bool", "int", "float", "int16", "int32", "float32"]
-Getter = Callable[[Any], Any]
+Getter = Callable[[Sequence[Any]], Sequence[Any]]
 
 _UNITS = {
     "c": "°C",
@@ -49,7 +49,7 @@ class Column(msgspec.Struct, frozen=True):
 
 
 class Reading(NamedTuple):
-    """A column, and how to get its cell from an object."""
+    """A column, and how to get its cells, all at once."""
 
     column: Column
     get: Getter
@@ -97,7 +97,7 @@ def readings(
     elif type(info) in _FORMS:
         yield Reading(Column(name + suffix, _FORMS[type(info)], optional), get)
     else:
-        yield Reading(Column(name, "text", optional), lambda owner: _text(get(owner)))
+        yield Reading(Column(name, "text", optional), lambda owners: _texts(get(owners)))
 
 
 def distinct(columns: Iterable[Column]) -> tuple[Column, ...]:
@@ -117,13 +117,17 @@ def is_quantity(info: inspect.Type) -> bool:
 
 
 def _within(get: Getter, key: str | int) -> Getter:
-    part: Getter = attrgetter(key) if isinstance(key, str) else itemgetter(key)
-    return lambda owner: None if (whole := get(owner)) is None else part(whole)
+    part: Callable[[Any], Any] = attrgetter(key) if isinstance(key, str) else itemgetter(key)
+    return lambda owners: [None if whole is None else part(whole) for whole in get(owners)]
+
+
+def _texts(values: Sequence[object]) -> list[str | None]:
+    if values.count(()) == len(values):  # as most records' flags are
+        return [""] * len(values)
+    return list(map(_text, values))
 
 
 def _text(value: object) -> str | None:
-    if value == ():  # as most records' flags are
-        return ""
     if isinstance(value, tuple) and all(isinstance(item, str | int) for item in value):
         return "; ".join(map(str, value))
     return None if value is None else msgspec.json.encode(value).decode()

@@ -9,6 +9,8 @@ from daq.export.arrow_columns import ArrowColumn
 from daq.export.tables import Batch, Provenance, Table
 from drivers.errors import import_extra
 
+_REPEATING = ("text", "int16")  # for other forms, a dictionary costs both time and room
+
 
 class ParquetFiles:
     GATHERS = True
@@ -44,6 +46,7 @@ class ParquetFiles:
                 self._folder / table.files[0],
                 arrow.schema(fields, dict(self._provenance)),
                 compression="zstd",
+                use_dictionary=[c.name for c in table.columns if c.form in _REPEATING],
             )
         )
         return True

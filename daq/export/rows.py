@@ -1,8 +1,8 @@
 """Messages as rows: one for each sample of a block, and a table for each list in a result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
-from operator import attrgetter
+from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,7 +11,6 @@ from msgspec.structs import astuple
 
 from daq.export.columns import (
     Column,
-    Getter,
     Reading,
     distinct,
     fields_of,
@@ -38,13 +37,16 @@ class Rows(NamedTuple):
 class _Layout(NamedTuple):
     columns: tuple[Column, ...]
     readings: tuple[Reading, ...]
-    plain: Mapping[Getter, int] = {}  # the getters that only take a message's field, and its place
+
+    def cells(self, owners: Sequence[Any]) -> list[Sequence[Any]]:
+        return [get(owners) for _, get in self.readings]
 
 
 def rows_of(messages: Sequence[Message]) -> Iterator[Rows]:
     """The messages are of one type."""
     own, lists = _layouts(type(messages[0]))
-    kind, cells = messages[0].kind, _cells(own, messages)
+    fields = list(zip(*map(astuple, messages), strict=True))
+    kind, cells = messages[0].kind, own.cells(fields)
     if isinstance(messages[0], Acceleration):
         blocks = cast(Sequence[Acceleration], messages)
         for block, row in zip(blocks, zip(*cells, strict=True), strict=True):
@@ -67,40 +69,29 @@ def _items(messages: Sequence[Message], lists: dict[str, _Layout]) -> Iterator[R
         ]
         if entries:
             times_ns, numbers, items = zip(*entries, strict=True)
-            yield Rows(
-                f"{kind}_{name}", layout.columns, [times_ns, numbers, *_cells(layout, items)]
-            )
-
-
-def _cells(layout: _Layout, owners: Sequence[Any]) -> list[Sequence[Any]]:
-    fields = list(zip(*map(astuple, owners), strict=True)) if layout.plain else []
-    return [
-        fields[layout.plain[get]] if get in layout.plain else list(map(get, owners))
-        for _, get in layout.readings
-    ]
+            yield Rows(f"{kind}_{name}", layout.columns, [times_ns, numbers, *layout.cells(items)])
 
 
 @cache
 def _layouts(message_type: type[Message]) -> tuple[_Layout, dict[str, _Layout]]:
+    """The message's own, which reads a column for each field, and its lists', which read items."""
     suffixes = getattr(message_type, "UNIT_SUFFIXES", {})
     # A waveform's data goes into the table of scans.
     left_out = ("data",) if message_type is Waveform else getattr(message_type, "NOT_EXPORTED", ())
     own: list[Reading] = []
-    plain: dict[Getter, int] = {}
     lists = {}
     for field in fields_of(message_type):
         if field.name in left_out:
             continue
         if item := item_type(field):
             nested = isinstance(item, inspect.DataclassType) and not is_quantity(item)
-            found = tuple(readings(suffixes, "" if nested else field.name, item, lambda item: item))
+            found = tuple(readings(suffixes, "" if nested else field.name, item, list))
             columns = (_UTC, Column("number", "int"), *(column for column, _ in found))
             lists[field.name] = _Layout(distinct(columns), found)
         else:
-            get = attrgetter(field.name)
-            plain[get] = message_type.__struct_fields__.index(field.name)
+            get = itemgetter(message_type.__struct_fields__.index(field.name))
             own += readings(suffixes, field.encode_name, field.type, get)
-    return _Layout(distinct(column for column, _ in own), tuple(own), plain), lists
+    return _Layout(distinct(column for column, _ in own), tuple(own)), lists
 
 
 def _samples(

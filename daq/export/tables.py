@@ -14,7 +14,7 @@ from drivers.records import Message
 BATCH_CELLS = 250_000
 _MOST_WAITING = 200  # messages; so few stay in the processor's cache while their columns are read
 
-Batch = list[list[Any]]  # a list of cells for each column
+Batch = Sequence[Sequence[Any]]  # the cells of each column
 Provenance = Mapping[str, str]  # lines that say where the data came from
 
 
@@ -73,9 +73,9 @@ def write_tables(messages: Iterable[Message], target: Format) -> list[Table]:
 class _Sorter:
     def __init__(self, target: Format) -> None:
         self._target = target
-        self._batch_cells = 1 if getattr(target, "GATHERS", False) else BATCH_CELLS
+        self._gathers = getattr(target, "GATHERS", False)
         self._tables: dict[tuple[str, str, str, tuple[Column, ...]], Table] = {}
-        self._pending: dict[Table, Batch] = {}
+        self._pending: dict[Table, list[list[Any]]] = {}
 
     def add(self, messages: Sequence[Message]) -> None:
         """They are of one type, and from one source."""
@@ -94,10 +94,13 @@ class _Sorter:
 
     def _add_rows(self, table: Table, rows: Rows) -> None:
         table.rows += len(rows.cells[0])
-        if batch := self._pending.get(table):
+        batch = self._pending.get(table)
+        if batch and self._gathers:
+            self._target.write(table, rows.cells)
+        elif batch:
             for kept, more in zip(batch, rows.cells, strict=True):
                 kept += more
-            if len(batch[0]) * len(batch) >= self._batch_cells:
+            if len(batch[0]) * len(batch) >= BATCH_CELLS:
                 self._target.write(table, batch)
                 self._pending[table] = [[] for _ in batch]
 

@@ -1,8 +1,10 @@
 """The formats, on messages made to be awkward."""
 
 import csv
+import tempfile
 import tracemalloc
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -132,7 +134,7 @@ def test_memory_does_not_grow_with_the_recording(name, tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "BATCH_CELLS", 2600)  # 200 rows
 
     def held_bytes(count):
-        (folder := tmp_path / str(count)).mkdir()
+        folder = Path(tempfile.mkdtemp(dir=tmp_path))
         with closing(FORMATS[name](folder, {})) as target:
             sizes = []
 
@@ -148,5 +150,5 @@ def test_memory_does_not_grow_with_the_recording(name, tmp_path, monkeypatch):
         return sizes[0]
 
     held_bytes(200)  # what is loaded once
-    # Kept rows would take over 150 bytes each.
-    assert held_bytes(1400) - held_bytes(400) < 1000 * 60
+    # Kept rows would take over 150 bytes each, every time. A table of Python's own grows only once.
+    assert any(held_bytes(1400) - held_bytes(400) < 1000 * 60 for _ in range(2))
