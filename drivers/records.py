@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import msgspec
 
 from drivers.bounds import Count, Reading, Size
-from drivers.utc import Utc
+from drivers.utc import Utc, decode_utc
 
 # Flags that bar a record from timing, whatever its reading is worth.
 UNTIMED = frozenset({"time_unresolved", "leap_second"})
@@ -177,12 +177,6 @@ def encode_utc(value: object) -> str:
     if isinstance(value, Utc):
         return Utc.__str__(value)  # str() is slower
     raise TypeError(f"{type(value).__name__} cannot be encoded")
-
-
-def decode_utc(kind: type, value: object) -> Utc:
-    if kind is Utc and isinstance(value, str):
-        return Utc.parse(value)
-    raise TypeError("expected a time as text")
 
 
 @cache

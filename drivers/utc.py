@@ -27,10 +27,17 @@ class Utc(int):
 
     @classmethod
     def parse(cls, text: str) -> "Utc":
-        second_ns, decimals = _second_ns(text[:20]), text[20:29]
-        if second_ns is None or text[29:] != "Z" or not decimals.isdecimal():
-            raise ValueError(f"{text!r} is not a time like 2025-06-01T12:00:00.000000000Z")
-        return cls(second_ns + int(decimals))
+        return decode_utc(Utc, text)
+
+
+def decode_utc(kind: type, value: object) -> Utc:
+    """The hook through which msgspec reads the time of every message."""
+    if kind is not Utc or not isinstance(value, str):
+        raise TypeError("expected a time as text")
+    second_ns, decimals = _second_ns(value[:20]), value[20:29]
+    if second_ns is None or value[29:] != "Z" or not decimals.isdecimal():
+        raise ValueError(f"{value!r} is not a time like 2025-06-01T12:00:00.000000000Z")
+    return Utc(second_ns + int(decimals))
 
 
 @lru_cache(maxsize=256)

@@ -13,8 +13,8 @@ import msgspec
 from daq.registry import result_kinds
 from daq.resend import Number
 from daq.topics import topic
-from drivers.records import Message, Status, decode_utc
-from drivers.utc import Utc
+from drivers.records import Message, Status
+from drivers.utc import Utc, decode_utc
 
 RESULT_KINDS = tuple(result_kinds())  # a program may add to it
 STATUS = "status"

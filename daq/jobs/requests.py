@@ -7,8 +7,8 @@ import msgspec
 
 from daq.jobs.logbook import Logbook
 from drivers.marks import Line, Name, OperatorMark, Plan, Prose, Weight
-from drivers.records import Message, decode_utc, encode_utc
-from drivers.utc import Utc
+from drivers.records import Message, encode_utc
+from drivers.utc import Utc, decode_utc
 
 REQUEST_BYTES = 32_768
 

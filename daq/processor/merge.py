@@ -28,6 +28,8 @@ _OUT_OF_TURN = frozenset({"time_unresolved", "late"})
 class Merge:
     """Beyond `room_bytes`, the oldest records are released without waiting any longer."""
 
+    _is_sorted = False  # whether the heap of waiting records is also known to be a sorted list
+
     def __init__(
         self, inputs: Mapping[str, Collection[str]], room_bytes: int = MAX_WAITING_BYTES
     ) -> None:
@@ -92,6 +94,7 @@ class Merge:
         self._arrivals += 1
         self.size_bytes += RECORD_BYTES + record.samples_bytes
         heapq.heappush(self._waiting, (utc_ns, source, record.kind, self._arrivals, record))
+        self._is_sorted = False
         if timed:
             self._reach(stream, utc_ns - _EDGE_DISORDER_NS * isinstance(record, Edge))
         return dropped
@@ -102,7 +105,7 @@ class Merge:
         return (
             times_ns[0] >= max(self._reached[speeds[0].source, "speed"], self._released_ns)
             and times_ns == sorted(times_ns)
-            and _OUT_OF_TURN.isdisjoint(flag for speed in speeds for flag in speed.flags)
+            and all(map(_OUT_OF_TURN.isdisjoint, {speed.flags for speed in speeds}))
             and self.size_bytes + (len(speeds) + beside) * RECORD_BYTES <= self.room_bytes
         )
 
@@ -115,8 +118,14 @@ class Merge:
     def add_all(self, speeds: Sequence[SpeedReading]) -> None:
         """In place of `add`, for speeds that it expects."""
         source, kind = speeds[0].source, speeds[0].kind
-        for arrival, speed in enumerate(speeds, self._arrivals + 1):
-            heapq.heappush(self._waiting, (speed.utc_ns, source, kind, arrival, speed))
+        numbered = enumerate(speeds, self._arrivals + 1)
+        entries = [(speed.utc_ns, source, kind, arrival, speed) for arrival, speed in numbered]
+        if self._is_sorted and self._waiting[-1:] < entries[:1]:
+            self._waiting += entries
+        else:
+            for entry in entries:
+                heapq.heappush(self._waiting, entry)
+            self._is_sorted = False
         self._arrivals += len(speeds)
         self.size_bytes += RECORD_BYTES * len(speeds)
         self._reach((source, "speed"), speeds[-1].utc_ns)
@@ -147,6 +156,7 @@ class Merge:
             waiting[0][0] < until_ns or (self.size_bytes > self.room_bytes and len(waiting) > _FEW)
         ):
             utc_ns, _, _, _, record = heapq.heappop(waiting)
+            self._is_sorted = False
             self.size_bytes -= RECORD_BYTES + record.samples_bytes
             if utc_ns // TICK_NS > self._released_ns // TICK_NS:
                 yield from self._ticks(utc_ns)
@@ -158,7 +168,9 @@ class Merge:
         """The speeds with which `release` would begin, without the ticks among them."""
         waiting, speeds = self._waiting, []
         if len(waiting) <= _MOST_SORTED and self.has_due:
-            waiting.sort()  # which leaves it a heap
+            if not self._is_sorted:
+                waiting.sort()
+                self._is_sorted = True
             due = bisect_left(waiting, (min(self._reached.values()),))
             for _, _, _, _, record in waiting[:due]:
                 if not isinstance(record, SpeedReading):

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import msgspec
 
 from drivers.lines import Lines
-from drivers.records import Edge, Fix, Record, Speed, decode_utc
+from drivers.records import Edge, Fix, Record, Speed
 from drivers.source import Chunk, Decoder, Health, Source
 from drivers.tables.times import Calendar
-from drivers.utc import DAY_NS, END_NS, NS, Utc
+from drivers.utc import DAY_NS, END_NS, NS, Utc, decode_utc
 
 _ROWS_A_CHUNK = 200
 _RECORDS = msgspec.json.Decoder(Fix | Speed | Edge, dec_hook=decode_utc)
