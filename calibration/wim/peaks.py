@@ -54,35 +54,38 @@ def summits(line: NDArray[np.float32], least: float, rise: float) -> tuple[Indic
     The line begins and ends with infinity.
     """
     inner = line[1:-1]
-    found = np.flatnonzero((inner >= least) & (inner > line[:-2]) & (inner >= line[2:])) + 1
+    found = ((inner >= least) & (inner > line[:-2]) & (inner >= line[2:])).nonzero()[0] + 1
     index = np.concatenate(([0], found, [len(line) - 1]))
     valleys = np.minimum.reduceat(line, index)[:-1]
     for _ in range(4):  # most are ripples beside a higher one, and can go at once
         heights = line[index]
+        before, after = heights[:-1], heights[1:]
+        shallow, falls = np.minimum(before, after) < valleys + rise, after <= before
         ripple = np.zeros(len(index), np.bool_)
-        ripple[1:] = (heights[1:] <= heights[:-1]) & (heights[1:] < valleys + rise)
-        ripple[:-1] |= (heights[:-1] < heights[1:]) & (heights[:-1] < valleys + rise)
-        kept = np.flatnonzero(~ripple)
+        ripple[1:] = shallow & falls
+        ripple[:-1] |= shallow & ~falls
+        kept = (~ripple).nonzero()[0]
         index, valleys = index[kept], np.minimum.reduceat(valleys, kept[:-1])
     heights = line[index]
-    from_left = _cols(heights.tolist(), valleys.tolist(), ties_end=True)
-    from_right = _cols(heights[::-1].tolist(), valleys[::-1].tolist(), ties_end=False)[::-1]
+    cols = np.array(_cols(heights.tolist(), valleys.tolist()))
     finite = np.isfinite(heights)
-    prominence = np.subtract(
-        heights[finite], np.maximum(from_left, from_right)[finite], dtype=float
-    )
+    prominence = heights[finite] - cols[finite]
     return index[finite][prominence >= rise], prominence[prominence >= rise]
 
 
-def _cols(heights: list[float], valleys: list[float], ties_end: bool) -> list[float]:
-    """The lowest point between each summit and the last higher one."""
-    cols, stack = [math.inf], [(math.inf, math.inf)]
-    for height, col in zip(heights[1:], valleys, strict=True):
-        while len(stack) > 1 and (stack[-1][0] < height if ties_end else stack[-1][0] <= height):
-            _, earlier = stack.pop()
-            if earlier < col:
-                col = earlier
-        stack.append((height, col))
+def _cols(heights: list[float], valleys: list[float]) -> list[float]:
+    """Each summit's higher col. A col is the lowest point between it and the next higher summit.
+
+    Of two equal summits, the first counts as the higher.
+    """
+    cols, unsurpassed = [math.inf], [0]
+    for number, col in enumerate(valleys, 1):
+        height = heights[number]
+        while heights[unsurpassed[-1]] < height:
+            lower = unsurpassed.pop()
+            if cols[lower] < col:  # that is its col on the left, and `col` the one on its right
+                cols[lower], col = col, cols[lower]
+        unsurpassed.append(number)
         cols.append(col)
     return cols
 

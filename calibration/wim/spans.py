@@ -35,8 +35,8 @@ class Spans:
         first = last = bisect_left(self._ends, start_s)
         while last < len(self._starts) and self._starts[last] <= end_s:
             last += 1
-        return list(zip(self._starts[first:last], self._ends[first:last], strict=True))
+        return [(self._starts[k], self._ends[k]) for k in range(first, last)]
 
     def forget(self, before_s: float) -> None:
-        count = bisect_left(self._ends, before_s)
-        del self._starts[:count], self._ends[:count]
+        if count := bisect_left(self._ends, before_s):
+            del self._starts[:count], self._ends[:count]

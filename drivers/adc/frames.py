@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,7 @@ class Frame:
 
     @property
     def sample_type(self) -> SampleType:
-        if np.can_cast(self.samples.dtype, np.int16):
-            return "int16"
-        return "int32" if np.can_cast(self.samples.dtype, np.int32) else "float32"
+        return _smallest_type(self.samples.dtype)
 
     def encode(self) -> bytes:
         scans, channels = self.samples.shape
@@ -71,6 +70,13 @@ class Frame:
                 samples = samples.astype(DTYPES[sample_type])
         data = np.ascontiguousarray(samples).data
         return b"".join((header, _CRC.pack(zlib.crc32(header)), data, _CRC.pack(zlib.crc32(data))))
+
+
+@cache
+def _smallest_type(dtype: np.dtype[Any]) -> SampleType:
+    if np.can_cast(dtype, np.int16):
+        return "int16"
+    return "int32" if np.can_cast(dtype, np.int32) else "float32"
 
 
 class Deframer:
