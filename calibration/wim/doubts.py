@@ -11,7 +11,7 @@ import numpy as np
 from calibration.wim.areas import REACH
 from calibration.wim.loads import Loads
 from calibration.wim.motion import Motion
-from calibration.wim.pulses import Pulse
+from calibration.wim.search import Pulse
 from calibration.wim.site import Site
 from calibration.wim.spans import Spans
 from calibration.wim.tracks import Track

@@ -3,7 +3,7 @@
 import math
 from bisect import insort
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean, median
 from typing import Any
@@ -18,7 +18,8 @@ from calibration.wim.gains import PAVEMENT_C
 from calibration.wim.influences import temperature_is_measured
 from calibration.wim.loads import Loads
 from calibration.wim.motion import fit_motion
-from calibration.wim.pulses import Detector, Pulse
+from calibration.wim.pulses import Detector
+from calibration.wim.search import Pulse, Window, search
 from calibration.wim.site import Site
 from calibration.wim.spans import Spans, runs
 from calibration.wim.tracks import Matcher, Track
@@ -66,14 +67,25 @@ class Lane:
 
     def feed(self, samples: NDArray[Any]) -> list[Vehicle]:
         """`samples` has a row a scan and a column a channel. NaN is a missing sample."""
+        return self._frames(self.cut(samples))
+
+    def cut(self, samples: NDArray[Any]) -> Iterator[tuple[Frame, Window]]:
+        """The first of the three steps of `feed`. The others are `search` and `take`.
+
+        More may be cut before these are taken, but all must be taken before `skip` or `finish`.
+        """
         self._scans += len(samples)
-        return self._frames(self._framer.feed(samples))
+        return self._windows(self._framer.feed(samples))
+
+    def take(self, frame: Frame, window: Window, found: Iterable[Pulse]) -> list[Vehicle]:
+        pulses = self._read(frame, window, found)
+        return self._advance(pulses, self._detector.horizon_s)
 
     def skip(self, scans: int) -> list[Vehicle]:
         """These scans were lost. Their time slots stay empty."""
         self._gaps.add(self._scans / self._rate_hz, (self._scans + scans) / self._rate_hz)
         self._scans += scans
-        return self._frames(self._framer.skip(scans))
+        return self._frames(self._windows(self._framer.skip(scans)))
 
     def finish(self, doubtful_s: float = 0.0, whole_record: bool = False) -> list[Vehicle]:
         """The run is over. Scans were lost at some unknown time in its last `doubtful_s`.
@@ -86,21 +98,20 @@ class Lane:
         self._snapshot = whole_record and end_s < _SNAPSHOT_S
         pulses = [
             pulse
-            for frame in self._framer.skip(2 * self._framer.frame_samples)
-            for pulse in self._read(frame)
+            for frame, window in self._windows(self._framer.skip(2 * self._framer.frame_samples))
+            for pulse in self._read(frame, window, search(window))
         ]
         for spans in self._detector.blind:
             spans.add(end_s, math.inf)
         return self._advance(pulses, math.inf)
 
-    def _frames(self, frames: Iterable[Frame]) -> list[Vehicle]:
-        vehicles = []
-        for frame in frames:
-            pulses = self._read(frame)
-            vehicles += self._advance(pulses, self._detector.horizon_s)
-        return vehicles
+    def _windows(self, frames: Iterable[Frame]) -> Iterator[tuple[Frame, Window]]:
+        return ((frame, self._detector.window(frame)) for frame in frames)
 
-    def _read(self, frame: Frame) -> list[Pulse]:
+    def _frames(self, cut: Iterable[tuple[Frame, Window]]) -> list[Vehicle]:
+        return [each for frame, window in cut for each in self.take(frame, window, search(window))]
+
+    def _read(self, frame: Frame, window: Window, found: Iterable[Pulse]) -> list[Pulse]:
         site, cell_s = self._site, self._framer.cell_s
         start_s = frame.first_cell * cell_s
         strips, loops = len(site.strips), len(site.loops)
@@ -120,7 +131,7 @@ class Lane:
                 self._temperatures.append((start_s + 0.5, readings))
         for spans in (*self._detector.blind, *self._occupied, self._gaps):
             spans.forget(start_s - _MEMORY_S)
-        pulses = self._detector.feed(frame)
+        pulses = self._detector.accept(window, found)
         if delay_s := self._channel_delay_s:
             return [replace(p, time_s=p.time_s + delay_s * site.channels[p.strip]) for p in pulses]
         return pulses

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from calibration.wim.areas import REACH
-from calibration.wim.pulses import Pulse
+from calibration.wim.search import Pulse
 from calibration.wim.site import Site
 from calibration.wim.spans import Spans
 

@@ -1,13 +1,16 @@
 """The contracts of an instrument and of its settings."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 from daq.results import Result
 from drivers.records import Record, SpeedReading
 from drivers.source import Source
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 class Instrument(Protocol):
@@ -35,6 +38,25 @@ class Resting(ABC):
     @abstractmethod
     def feed_at_rest(self, speeds: Sequence[SpeedReading]) -> None:
         """In a replay, in place of `feed` for each of these, and of the ticks before the last."""
+
+
+class Helper(Protocol):
+    """Works on a second core while a replay reads on. It changes no result, nor their order."""
+
+    def start(self, function: Callable[[_In], _Out], argument: _In) -> Callable[[], _Out]:
+        """Begins a call of a pure function. Returns a way to wait for its value."""
+
+    def later(self, work: Callable[[], Iterable[Result]]) -> Result:
+        """A result that keeps the place of those that `work` will give. Work is done in turn."""
+
+    def catch_up(self) -> None:
+        """Does now all the work that was left for later."""
+
+
+class Helped:
+    """An instrument that can use a helper. Live, it has none."""
+
+    helper: Helper | None = None
 
 
 class InstrumentSettings(Protocol):

@@ -1,5 +1,6 @@
 """Tables as numpy arrays in memory, with the columns of the exported files."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Arrays:
         return {column.name: np.concatenate(pieces) for column, pieces in by_column}
 
 
-def _array(column: Column, cells: list[Any]) -> NDArray[Any]:
+def _array(column: Column, cells: Sequence[Any]) -> NDArray[Any]:
     if column.form == "time":
         cells = [None if cell is None else int(cell) for cell in cells]
     elif column.optional and column.form != "text":

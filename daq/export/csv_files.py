@@ -1,7 +1,7 @@
 """A CSV file for each table."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,7 @@ class CsvFiles:
             csv.writer(file).writerows(rows)
 
 
-def _cells(column: Column, values: list[Any]) -> Iterable[Any]:
+def _cells(column: Column, values: Sequence[Any]) -> Iterable[Any]:
     if column.form == "time":
         return (None if value is None else str(Utc(value)) for value in values)
     if column.form == "bool":

@@ -1,6 +1,7 @@
 """One ASAM MDF 4 file, with a channel group for each table."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -105,7 +106,7 @@ class Mf4File:
 
 
 def _arrays(
-    column: Column, cells: list[Any], codes: dict[str, int]
+    column: Column, cells: Sequence[Any], codes: dict[str, int]
 ) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
     """The samples, and which of them are absent."""
     absent = np.array([cell is None for cell in cells]) if column.optional else None

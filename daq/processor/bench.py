@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 import msgspec
 
 from daq import registry
-from daq.config.instrument import Instrument, InstrumentSettings, Resting
+from daq.config.instrument import Helped, Helper, Instrument, InstrumentSettings, Resting
 from daq.jobs.logbook import Logbook
 from daq.jobs.series import Summarising, recalled_by
 from daq.processor.merge import Merge
@@ -33,10 +33,11 @@ class Bench:
         settings: InstrumentSettings,
         failures: Health | None,
         foreknown: Logbook | None = None,
+        helper: Helper | None = None,
     ) -> None:
         self.name, self.inputs = name, settings.inputs()
         self._station, self._settings, self._failures = station, settings, failures
-        self._section, self._foreknown = section, foreknown
+        self._section, self._foreknown, self._helper = section, foreknown, helper
         self._class = resolve_name(registry.section(section).instrument)
         self.merge = Merge(self.inputs)
         self._instrument = self._new_instrument()
@@ -92,6 +93,8 @@ class Bench:
             marks = self._foreknown.concerning(self.name).marks
             verdicts = (mark for mark in marks if mark.action in ("exclude", "include"))
             instrument.series.logbook = Logbook(verdicts)
+        if self._helper and isinstance(instrument, Helped):
+            instrument.helper = self._helper
         return instrument
 
     def _results(self) -> Iterator[Result]:

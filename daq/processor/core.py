@@ -7,6 +7,7 @@ from itertools import chain, groupby, islice
 from operator import attrgetter
 from typing import cast
 
+from daq.config.instrument import Helper
 from daq.config.station import Station, is_acquirer
 from daq.jobs.logbook import Logbook
 from daq.processor.bench import Bench
@@ -30,6 +31,7 @@ class Processor:
     go on. Otherwise the error reaches the caller.
 
     The exclusions in `foreknown` hold from the start, so an excluded result affects no later one.
+    With a `helper`, some results only keep the place of others, which the helper must put there.
     """
 
     def __init__(
@@ -39,12 +41,14 @@ class Processor:
         tolerant: bool = False,
         health: Health | None = None,
         foreknown: Logbook | None = None,
+        helper: Helper | None = None,
     ) -> None:
         self.health, self._station, self._live = health or Health(), station.name, live
         self.taken: Counter[tuple[str, str]] = Counter()  # live records, by source and kind
         self.cut_off: set[str | None] = set()  # boots, for a live caller to collect
+        failures = self.health if live or tolerant else None
         self._benches = [
-            Bench(station.name, name, *both, self.health if live or tolerant else None, foreknown)
+            Bench(station.name, name, *both, failures, foreknown, helper)
             for name, both in station.instruments.items()
         ]
         self.inputs: dict[str, set[str]] = {}

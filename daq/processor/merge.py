@@ -120,7 +120,7 @@ class Merge:
         source, kind = speeds[0].source, speeds[0].kind
         numbered = enumerate(speeds, self._arrivals + 1)
         entries = [(speed.utc_ns, source, kind, arrival, speed) for arrival, speed in numbered]
-        if self._is_sorted and self._waiting[-1:] < entries[:1]:
+        if self._is_sorted and (not self._waiting or self._waiting[-1] < entries[0]):
             self._waiting += entries
         else:
             for entry in entries:

@@ -1,36 +1,31 @@
 """Results from a station's files or from recordings, at full speed and with no broker."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import msgspec
 
-from daq import registry
 from daq.config.station import Station, load_station
 from daq.jobs.logbook import Logbook
-from daq.processor.core import Processor, play_in_blocks
 from daq.recording.marks import marks_in
 from daq.recording.reader import Recording, find_recordings
 from daq.recording.takes import Take, takes
-from daq.recording.writer import Recorder
 from daq.replay.gauge import Gauge, behind_a_bar
 from daq.replay.hindsight import Group, Hindsight
 from daq.replay.paths import Holds, holds
+from daq.replay.processing import Read, replay
 from daq.replay.scope import Scope, Selection, open_scope, span_of, whole
 from daq.results import Result
 from daq.station.files import play_files, refuse_devices, refuse_unreadable
 from daq.status import new_boot
-from daq.terminal.display import Display, show_health
-from daq.terminal.output import err, warn
-from drivers.errors import InputError, suggest
+from daq.terminal.display import show_health
+from drivers.errors import InputError
 from drivers.marks import OperatorMark
-from drivers.records import Record, Status
+from drivers.records import Record
 from drivers.source import Health, KeepChunk
-
-Read = Callable[[KeepChunk | None], Iterator[Record]]
 
 
 class Playable(NamedTuple):
@@ -43,13 +38,18 @@ class Playable(NamedTuple):
 
 
 def replayed(
-    path: Path, record_to: Path | None = None, settings: Path | None = None, bar: bool = False
+    path: Path,
+    record_to: Path | None = None,
+    settings: Path | None = None,
+    bar: bool = False,
+    second_core: bool = False,
 ) -> Iterator[Result]:
     """The results of a station file or a recording. Health goes to standard error.
 
     They are those of the live run, followed by each summary that a later mark has changed.
     `settings` is a station file whose instruments take the place of the recorded ones.
     With `bar`, a terminal on standard error shows the progress.
+    With `second_core`, another Python process may be started to share the work.
     """
     health, gauge = Health(), Gauge()
     scope = whole(find_recordings(path, health), health) if _is_recording(path) else Scope()
@@ -60,7 +60,7 @@ def replayed(
     for playable in playables(path, gauged, settings, health):
         if bar:
             playable = playable._replace(read=partial(_with_bar, playable.read, gauge))
-        for result in _watched(path, playable, record_to, hindsight):
+        for result in _watched(path, playable, record_to, hindsight, second_core=second_core):
             if is_marked:
                 hindsight.judge(result)
             yield result
@@ -141,61 +141,18 @@ def _watched(
     record_to: Path | None,
     hindsight: Hindsight,
     foreknown: Logbook | None = None,
+    second_core: bool = False,
 ) -> Iterator[Result]:
     station, boot, read, recordings = playable
     hindsight.begin(station)
     copied = recordings if record_to else ()
     marks = [mark for each in copied for mark in marks_in(each.folder, Health())]
 
+    if len(recordings) <= 1:
+        return replay(station, path, boot, record_to, read, marks, foreknown, second_core)
+
     def watched(keep: KeepChunk | None) -> Iterator[Record]:
-        return hindsight.watch(read(keep)) if len(recordings) > 1 else read(keep)
+        return hindsight.watch(read(keep))
 
+    # A second core would read ahead, and so show a restart before the results that precede it.
     return replay(station, path, boot, record_to, watched, marks, foreknown)
-
-
-def replay(
-    station: Station,
-    path: Path,
-    boot: str,
-    record_to: Path | None,
-    read: Read,
-    marks: Sequence[OperatorMark] = (),
-    foreknown: Logbook | None = None,
-) -> Iterator[Result]:
-    """`marks` are copied to the new recording."""
-    processor, display = Processor(station, foreknown=foreknown), Display(as_json=False)
-    if missing := processor.inputs.keys() - station.sources.keys():
-        raise InputError(
-            path, f"has no source {min(missing)!r}", suggest(min(missing), station.sources)
-        )
-    if not station.instruments:
-        warn(f"{path} has no instrument, such as a speed trap, so there are no results")
-    recorder = (
-        Recorder(record_to, station, boot, processor.health, patient=True) if record_to else None
-    )
-
-    idle = dict(station.instruments)
-    try:
-        for block in play_in_blocks(processor, read(recorder.chunk if recorder else None)):
-            message = block[0]
-            if recorder and isinstance(message, Result):
-                recorder.message(message, message.to_bytes())
-            elif recorder:
-                recorder.records(cast(Sequence[Record], block))
-            if isinstance(message, Result):
-                idle.pop(message.source, None)
-                yield message
-            elif isinstance(message, Status) and (message.final or message.warnings):
-                display.status(message)
-    finally:
-        if recorder:
-            recorder.keep_marks(marks)
-            recorder.close()
-            err.print(f"recorded to {recorder.folder}")
-    show_health("process", processor.health)
-    for name, (section, _) in idle.items():
-        warn(f"{name} gave no result: {registry.section(section).if_idle}")
-    if recorder and processor.health.counters["unrecorded_messages"]:
-        raise InputError(
-            recorder.folder, "the recording is incomplete", "Make room, and replay again."
-        )

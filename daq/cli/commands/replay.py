@@ -31,7 +31,7 @@ def command(
     """Put files or a recording through the processor, at full speed and with no broker."""
     display, results, invalid = Display(as_json), 0, 0
     # On a terminal, the results themselves show the progress.
-    for result in replayed(path, record, settings, bar=not sys.stdout.isatty()):
+    for result in replayed(path, record, settings, bar=not sys.stdout.isatty(), second_core=True):
         display.result(result)
         results += 1
         if not result.valid:

@@ -2,13 +2,19 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
 
 import msgspec
+from numpy.typing import NDArray
 
 from calibration.uncertainty.budget import quantity
+from calibration.wim.frames import Frame
 from calibration.wim.lane import Lane
+from calibration.wim.search import Pulse, Window, search
 from calibration.wim.vehicle import FATAL, Vehicle
+from daq.config.instrument import Helped
 from daq.config.located import located
 from daq.instruments.wim_lane.results import VehicleResult
 from daq.instruments.wim_lane.settings import WimLaneSettings
@@ -20,10 +26,10 @@ from drivers.records import Record
 from drivers.utc import NS, Utc
 
 _LONGEST_GAP_S = 2.0  # after a longer one, weighing starts afresh
-_ANCHORS = 600  # one a second
+_ANCHORS = 900  # one a second, for longer than a vehicle can take
 
 
-class WimLane:
+class WimLane(Helped):
     def __init__(self, settings: WimLaneSettings) -> None:
         self._settings, self._site = settings, settings.site()
         self._lane: Lane | None = None
@@ -44,8 +50,10 @@ class WimLane:
             self._anchors.append(msgspec.structs.replace(record, data=b""))
         samples = record.samples
         self._next_scan, self._end_ns = record.first_scan + len(samples), record.end_ns
-        results += map(self._result, self._lane.skip(lost) if lost else [])
-        results += map(self._result, self._lane.feed(samples))
+        if lost:
+            self._catch_up()
+            results += map(self._result, self._lane.skip(lost))
+        results += self._weigh(self._lane, samples)
         return results + self._end() if "quiet_after" in record.flags else results
 
     def tick(self, utc_ns: int) -> Iterable[Result]:
@@ -53,6 +61,24 @@ class WimLane:
 
     def finish(self) -> Iterable[Result]:
         return self._end(whole_record=self._runs == 1 and self._anchors[0].clock == "file")
+
+    def _weigh(self, lane: Lane, samples: NDArray[Any]) -> Iterator[Result]:
+        """The search for pulses takes half of the time, so a helper does it while we go on."""
+        if self.helper is None:
+            yield from map(self._result, lane.feed(samples))
+            return
+        for frame, window in lane.cut(samples):
+            found = self.helper.start(search, window)
+            yield self.helper.later(partial(self._take, lane, frame, window, found))
+
+    def _take(
+        self, lane: Lane, frame: Frame, window: Window, found: Callable[[], list[Pulse]]
+    ) -> Iterator[Result]:
+        return map(self._result, lane.take(frame, window, found()))
+
+    def _catch_up(self) -> None:
+        if self.helper and self._lane:
+            self.helper.catch_up()
 
     def _continues(self, block: Waveform, lost: int) -> bool:
         last = self._anchors[-1]
@@ -77,6 +103,7 @@ class WimLane:
             return Lane(site, block.nominal_rate_hz, block.full_scale, block.channel_delay_s)
 
     def _end(self, doubtful_s: float = 0.0, whole_record: bool = False) -> list[Result]:
+        self._catch_up()
         lane, self._lane = self._lane, None
         return list(map(self._result, lane.finish(doubtful_s, whole_record))) if lane else []
 
