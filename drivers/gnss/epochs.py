@@ -106,6 +106,20 @@ class Epochs:
                 fixes += self.end()
         return fixes
 
+    def add_plain(self, report: Report, fix: Fix) -> Fix | None:
+        """In place of `add`, for a message that is a whole fix. None if `add` must judge it."""
+        epoch, of_day_ns = self._epoch, report.of_day_ns or 0
+        if not (epoch and epoch.released and epoch.timed_by.kind == report.kind) or self._leading:
+            return None
+        period_ns = of_day_ns - (epoch.timed_by.of_day_ns or 0)
+        if not (_SAME_NS < period_ns < _LATE_NS and of_day_ns < DAY_NS):
+            return None
+        self.vtg_order.timed(report)
+        self._near_ns, self._period_ns = fix.utc_ns, period_ns
+        self._recent.append(epoch.reports)
+        self._epoch = _Epoch(report, {report.kind: report}, has_speed=True, released=True)
+        return self.timeline.check(fix, report.week_ms)
+
     def add_steady(self, run: Run, start: int, end: int) -> list[Fix]:
         """The fixes of a stretch with no break, or none if `add` must judge its first epoch.
 

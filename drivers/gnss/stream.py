@@ -148,6 +148,9 @@ class StreamDecoder:
     def _ubx(self, frame: Ubx) -> list[Record]:
         if frame.name in sky.UBX_READERS:
             self._sky.offer(sky.UBX_READERS[frame.name], frame.payload)
+        plain = frame.name == "NAV-PVT" and self._navigation.read_plain(frame.payload)
+        if plain and (fix := self._epochs.add_plain(*plain)):
+            return [fix]
         if frame.name in ubx.READERS:
             fixes: list[Record] = []
             for report in self._navigation.read(frame.name, frame.payload):

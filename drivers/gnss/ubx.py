@@ -6,12 +6,14 @@ import struct
 from msgspec.structs import replace
 
 from drivers.gnss.report import Report
+from drivers.records import Fix
 from drivers.utc import (
     DAY_NS,
     GPS_EPOCH_NS,
     GPS_LESS_UTC_S,
     NS,
     WEEK_NS,
+    Utc,
     midnight_ns,
     time_of_day_ns,
 )
@@ -21,6 +23,7 @@ WEEK_MS = 604_800_000
 _CALENDAR = struct.Struct("<IH5BB")  # with which both PVT messages begin
 _NAV_PVT = struct.Struct("<12xIiBBxB")
 _NAV_SOLUTION = struct.Struct("<24xii4xiI16xiiI")
+_WHOLE_PVT = struct.Struct("<IH6BIiBBxBii4xiI16xiiI")
 _HNR_PVT = struct.Struct("<12xiBB2xii4xii4xi4xI4xI")
 _NAV_VELNED = struct.Struct("<I16xIiI")
 _NAV_TIMEUTC = struct.Struct("<IIiH5BB")
@@ -62,6 +65,37 @@ class Navigation:
         released = self._release(self._anchor) if self._waiting else []
         # NAV-TIMEGPS makes no epoch: it often stands beside sentences that have their own time.
         return released if name == "NAV-TIMEGPS" else [*released, report]
+
+    def read_plain(self, payload: bytes) -> tuple[Report, Fix] | None:
+        """In place of `read`, for a NAV-PVT that has a plain fix at a resolved time.
+
+        Its fields are in the fix, and not in the report.
+        """
+        (
+            week_ms, year, month, day, hour, minute, second, validity, accuracy_ns, nano,
+            fix_type, flags, satellites, longitude, latitude, height_mm, accuracy_mm,
+            speed, heading, speed_accuracy,
+        ) = _WHOLE_PVT.unpack_from(payload)  # fmt: skip
+        if self._waiting or not (validity & 0b111 == 0b111 and flags & 1 and 2 <= fix_type <= 4):
+            return None
+        of_day_ns = time_of_day_ns(hour, minute, second) + nano
+        day_ns, u_time_s = midnight_ns(year, month, day), accuracy_ns * 1e-9
+        self._anchor = Report("NAV-PVT", of_day_ns, day_ns, u_time_s, week_ms)
+        return self._anchor, Fix(
+            utc_ns=Utc(day_ns + of_day_ns),
+            clock="gnss",
+            u_time_s=u_time_s,
+            speed_mps=speed / 1000,
+            speed_resolution_mps=1 / 1000,
+            speed_accuracy_mps=speed_accuracy / 1000,
+            latitude_deg=latitude / 1e7,
+            longitude_deg=longitude / 1e7,
+            height_m=height_mm / 1000,
+            heading_deg=heading / 1e5,
+            position_accuracy_m=accuracy_mm / 1000,
+            satellites=satellites,
+            speed_from="NAV-PVT",
+        )
 
     def flush(self) -> list[Report]:
         """No message has given the waiting epoch's UTC. NAV-SOL can, with assumed leap seconds."""
