@@ -1,6 +1,10 @@
-"""A log read in large blocks, and so in runs, gives what it gives a message at a time."""
+"""A log read in large blocks, and so in runs, gives what it gives a message at a time.
+
+Nor does it matter whether a plain NAV-PVT takes its short way.
+"""
 
 import random
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -8,6 +12,7 @@ from hypothesis import strategies as st
 
 from drivers.gnss import runs
 from drivers.gnss.source import GnssSource
+from drivers.gnss.ubx import Navigation
 from drivers.source import Chunk, Health
 from drivers.utc import DAY_NS, NS
 from simulators import fast_wire
@@ -108,7 +113,11 @@ def decoded(data, size):
 )
 def test_the_size_of_the_blocks_changes_nothing(form, period_ms, faults, seed, size):
     data = log_of(form, period_ms, faults, seed)
-    assert decoded(data, size) == decoded(data, runs.LEAST_BYTES // 4)
+    singly = decoded(data, runs.LEAST_BYTES // 4)
+    assert decoded(data, size) == singly
+    if "PVT" in form:
+        with mock.patch.object(Navigation, "read_plain", return_value=None):
+            assert decoded(data, runs.LEAST_BYTES // 4) == singly
 
 
 @pytest.mark.parametrize("form", FORMS)
