@@ -8,11 +8,13 @@ and what one does not account for is looked for in those before it.
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 
 from daq.config.station import PROCESS, result_types
 from daq.processor.core import Processor, play
+from daq.recording.reader import Recording
 from daq.recording.takes import Take
 from daq.results import Result
 from daq.topics import kind_of, topic
@@ -50,12 +52,13 @@ class _Times:
     on_utc: bool = True
 
     def add(self, record: Record) -> None:
-        self.on_utc &= record.u_time_s is not None
-        last = self.stretches_ns[-1] if self.stretches_ns else None
-        if last and last[0] <= record.utc_ns <= last[1] + _PAUSE_NS:
-            last[1] = max(last[1], record.utc_ns)
-        else:
-            self.stretches_ns.append([record.utc_ns, record.utc_ns])
+        if record.u_time_s is None:
+            self.on_utc = False
+        utc_ns, last = record.utc_ns, self.stretches_ns[-1] if self.stretches_ns else None
+        if not (last and last[0] <= utc_ns <= last[1] + _PAUSE_NS):
+            self.stretches_ns.append([utc_ns, utc_ns])
+        elif utc_ns > last[1]:
+            last[1] = utc_ns
 
     def covers(self, utc_ns: int) -> bool:
         return any(first <= utc_ns <= last + _PAUSE_NS for first, last in self.stretches_ns)
@@ -115,12 +118,14 @@ class StoredResults:
         status_topics = {topic(take.station.name, half, "status") for half in halves}
         lacked = False
         for recording in take.recordings:
-            for name, payload in recording.messages(Health()):
+            for name, payload in _some_messages(
+                recording, lambda name: kind_of(name) in kinds or name in status_topics
+            ):
                 if kind_of(name) in kinds:
                     head = json.loads(payload)
                     identity = head["station"], head["source"], head["kind"], Utc.parse(head["utc"])
                     self._open.setdefault(identity, {}).setdefault(payload, Stored(identity, take))
-                elif name in status_topics and not lacked:
+                elif not lacked:
                     lacked = _tells_of_other_records(payload)
         return lacked
 
@@ -134,6 +139,14 @@ class StoredResults:
                     self.matched += 1
             if not versions:
                 del self._open[identity]
+
+
+def _some_messages(
+    recording: Recording, is_wanted: Callable[[str], bool]
+) -> Iterator[tuple[str, bytes]]:
+    for topics, payloads in recording.batches(Health()):
+        wanted = {name: is_wanted(name) for name in set(topics)}
+        yield from compress(zip(topics, payloads, strict=True), map(wanted.get, topics))
 
 
 def _tells_of_other_records(payload: bytes) -> bool:

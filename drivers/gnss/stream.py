@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from drivers.errors import InputError
 from drivers.gnss import nmea, sky, ubx
 from drivers.gnss.epochs import Epochs
-from drivers.gnss.framer import Frame, Framer, Packet, Sentence, Ubx
+from drivers.gnss.framer import Frame, Framer, Sentence, Ubx
 from drivers.gnss.makers import Makers
 from drivers.gnss.runs import Run
 from drivers.gnss.time_marks import TimeMarks
@@ -99,11 +99,15 @@ class StreamDecoder:
         return records
 
     def _read(self, frame: Frame, arrival_ns: int | None) -> Sequence[Record]:
-        if isinstance(frame, Run):
+        found: Sequence[Record]
+        if isinstance(frame, Ubx):
+            found = self._ubx(frame)
+        elif isinstance(frame, Sentence):
+            found = self._sentence(frame)
+        elif isinstance(frame, Run):
             return self._run(frame, arrival_ns)
-        if isinstance(frame, Packet):
+        else:
             return self._makers.read(frame, arrival_ns)
-        found = self._ubx(frame) if isinstance(frame, Ubx) else self._sentence(frame)
         return found and self._makers.unless_displaced(found)
 
     def _sentence(self, sentence: Sentence) -> list[Fix]:
@@ -170,14 +174,14 @@ class StreamDecoder:
 
     def _note(self, records: list[Record]) -> None:
         epochs_ns = self._epochs_ns
-        self._any_record |= bool(records)
-        fixes = [record for record in records if isinstance(record, Fix)]
-        self._any_speed = self._any_speed or any(fix.valid for fix in fixes)
-        for fix in reversed(fixes):
+        for fix in records:
+            self._any_record = True
+            if not isinstance(fix, Fix):
+                continue
+            if fix.valid:
+                self._any_speed = True
             if fix.satellites is not None or not fix.valid:
                 self._sky.used = fix.satellites
-                break
-        for fix in fixes[-3:]:
             if fix.u_time_s is None or "time_step" in fix.flags:
                 epochs_ns.clear()
             if fix.u_time_s is not None:
