@@ -86,7 +86,8 @@ def judged(
     for playable in each:
         # What is recorded must be what a plain replay gives.
         foreknown = None if record_to else scope.logbook(playable.station.name)
-        yield from hindsight.results(_watched(path, playable, record_to, hindsight, foreknown))
+        results = _watched(path, playable, record_to, hindsight, foreknown, second_core=True)
+        yield from hindsight.results(results)
     yield from hindsight.summaries()
 
 

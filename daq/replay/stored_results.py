@@ -9,13 +9,15 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import chain, compress
 
 from daq.config.station import PROCESS, result_types
-from daq.processor.core import Processor, play
+from daq.processor.core import Processor, play_in_blocks
 from daq.recording.reader import Recording
 from daq.recording.takes import Take
+from daq.replay.second_core import SecondCore
 from daq.results import Result
 from daq.topics import kind_of, topic
 from drivers.records import Record, Status
@@ -84,7 +86,7 @@ class StoredResults:
             return
         times: defaultdict[str, _Times] = defaultdict(_Times)
         cuts_ns: dict[str, int] = {}  # the time of the last record of each boot that was cut off
-        for message in play(Processor(take.station), records):
+        for message in _played(take, records):
             if isinstance(message, Result):
                 self._match(message)
             elif not isinstance(message, Status):
@@ -139,6 +141,12 @@ class StoredResults:
                     self.matched += 1
             if not versions:
                 del self._open[identity]
+
+
+def _played(take: Take, records: Iterable[Record]) -> Iterator[Record | Result]:
+    with closing(SecondCore()) as helper:
+        blocks = play_in_blocks(Processor(take.station, helper=helper), records)
+        yield from chain.from_iterable(helper.in_order(blocks))
 
 
 def _some_messages(
