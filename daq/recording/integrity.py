@@ -5,12 +5,12 @@ the hash of the whole file. MCAP's own checksums cover the seal and the summary 
 """
 
 import struct
-import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from mcap.opcode import Opcode
+from zlib_ng.zlib_ng import crc32
 
 from daq.recording import format, layout, signing
 from daq.recording.folders import segments_in
@@ -153,7 +153,7 @@ def _checksums_hold(file: BinaryIO, data_end: int, footer_end: int) -> bool:
         value = 0
         file.seek(start)
         while block := file.read(min(max(end - file.tell(), 0), 1 << 20)):
-            value = zlib.crc32(block, value)
+            value = crc32(block, value)
         return _CRC.pack(value)
 
     marker = struct.pack("<BQ", Opcode.DATA_END, _CRC.size) + crc(0, data_end)

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import zlib
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
@@ -10,6 +9,7 @@ from mcap import records as mcap
 from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
+from zlib_ng.zlib_ng import crc32
 from zstandard import ZstdError, decompress, frame_content_size
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -79,7 +79,7 @@ def unpack(file: BinaryIO, place: Place, offsets: Iterable[int] | None = None) -
         if not _is_bounded(chunk):
             return None
         data = decompress(chunk.data, chunk.uncompressed_size) if chunk.compression else chunk.data
-        if chunk.uncompressed_crc not in (0, zlib.crc32(data)):
+        if chunk.uncompressed_crc not in (0, crc32(data)):
             return None
         if offsets is not None:
             data = b"".join(_record_at(data, offset) for offset in offsets)

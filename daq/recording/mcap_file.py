@@ -5,7 +5,6 @@ longer on a message than decoding and processing it take, so messages are packed
 """
 
 import struct
-import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import chain
@@ -15,6 +14,7 @@ import zstandard
 from mcap import records as mcap
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
+from zlib_ng.zlib_ng import crc32
 
 from daq.recording.layout import MAGIC, MESSAGE_HEAD, MESSAGE_HEAD_CONTENT
 
@@ -85,10 +85,10 @@ class McapFile:
             summary += group
         footer = mcap.Footer(start, start + len(summary), summary_crc=0)
         checked = summary + _packed([*offsets, footer])[:-4]  # all but the checksum itself
-        self._file.write(checked + struct.pack("<I", zlib.crc32(checked)) + MAGIC)
+        self._file.write(checked + struct.pack("<I", crc32(checked)) + MAGIC)
 
     def _write(self, data: bytes) -> None:
-        self._crc = zlib.crc32(data, self._crc)
+        self._crc = crc32(data, self._crc)
         self._file.write(data)
 
     def _end_chunk(self) -> None:
@@ -100,7 +100,7 @@ class McapFile:
             data=self._compressor.compress(self._chunk),
             message_start_time=min(times_ns),
             message_end_time=max(times_ns),
-            uncompressed_crc=zlib.crc32(self._chunk),
+            uncompressed_crc=crc32(self._chunk),
             uncompressed_size=len(self._chunk),
         )
         start = self._file.tell()

@@ -6,7 +6,6 @@ checksum of its own, so a damaged length is never waited for.
 
 import math
 import struct
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32
 
 from drivers.adc.records import DTYPES, MOST_CHANNELS, RATES_HZ, SampleType
 from drivers.bounds import LARGEST
@@ -69,7 +69,7 @@ class Frame:
             with np.errstate(over="ignore", invalid="ignore"):
                 samples = samples.astype(DTYPES[sample_type])
         data = np.ascontiguousarray(samples).data
-        return b"".join((header, _CRC.pack(zlib.crc32(header)), data, _CRC.pack(zlib.crc32(data))))
+        return b"".join((header, _CRC.pack(crc32(header)), data, _CRC.pack(crc32(data))))
 
 
 @cache
@@ -118,9 +118,7 @@ class Deframer:
         del self._buffer[:count]
 
     def _checks(self, start: int, end: int) -> bool:
-        return (zlib.crc32(memoryview(self._buffer)[start:end]),) == _CRC.unpack_from(
-            self._buffer, end
-        )
+        return (crc32(memoryview(self._buffer)[start:end]),) == _CRC.unpack_from(self._buffer, end)
 
     def _announced_bytes(self, header: struct.Struct) -> int | None:
         _, version, code, _, channels, scans, _, rate_hz, *rest = header.unpack_from(self._buffer)
