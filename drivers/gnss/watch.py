@@ -73,8 +73,8 @@ class Watch:
         is_slow = found_hz + 1 / seconds < _LEAST_SHARE * asked_hz
         self._slow_windows = self._slow_windows + 1 if is_slow else 0
         warning = (
-            f"the receiver accepted {asked_hz:g} Hz, but gives {found_hz:.0f} Hz. Lower rate_hz, "
-            "or let it use fewer satellite systems"
+            f"the receiver accepted {asked_hz:g} Hz, but gives {found_hz:.0f} Hz. If its line "
+            "is full, raise the baud rate. If not, lower rate_hz, or use fewer satellite systems"
         )
         self._health.warn("rate", warning if self._slow_windows >= 2 else None)
         return is_slow and found_hz < _FACTORY_HZ
