@@ -25,6 +25,8 @@ class Bench:
     sent, and sends it before what they send next, so it is here by the time that it is due.
     """
 
+    _helper: Helper | None = None  # for a bench from a checkpoint
+
     def __init__(
         self,
         station: str,

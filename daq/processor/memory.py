@@ -22,7 +22,7 @@ from daq.results import Result
 
 _MAX_PUBLISHED = 1_000_000
 _SYNC_S = 0.25
-_FORMAT = 3
+_FORMAT = 2
 _RESERVED_MB = 260  # for the program, its instruments, and the results on their way
 
 

@@ -19,12 +19,14 @@ _Out = TypeVar("_Out")
 _Block = Sequence[Record | Result]
 
 _CALLS_WITHOUT_WORKER = 20  # a job with fewer is over before a worker could start
-_MOST_UNDONE = 6
-_MOST_HELD = 256  # blocks
+_MOST_UNDONE = 6  # pieces of work; so many keep the worker busy while a vehicle is weighed here
+_MOST_HELD = 256  # blocks that wait behind them
 
 
 class _Place(Result, frozen=True, kw_only=True):
-    results: list[list[Result]]  # empty until the work is done
+    """Stands for the results of a piece of work. It gets their station and source."""
+
+    done: list[list[Result]]  # empty, and then the one list of those results
 
 
 class SecondCore:
@@ -45,7 +47,7 @@ class SecondCore:
         return partial(function, argument)
 
     def later(self, work: Callable[[], Iterable[Result]]) -> Result:
-        place = _Place(utc_ns=Utc(0), results=[])
+        place = _Place(utc_ns=Utc(0), done=[])
         self._undone.append((work, place))
         return place
 
@@ -73,15 +75,16 @@ class SecondCore:
         yield from self._released(held, everything=True)
 
     def _released(self, held: deque[_Block], everything: bool = False) -> Iterator[_Block]:
+        most_undone = 0 if everything or len(held) > _MOST_HELD else _MOST_UNDONE
         while held:
             first = held[0][0]
             if not isinstance(first, _Place):
                 yield held.popleft()
-            elif first.results:
+            elif first.done:
                 held.popleft()
                 names = {"station": first.station, "source": first.source}
-                yield from ([msgspec.structs.replace(r, **names)] for r in first.results[0])
-            elif len(self._undone) > (0 if everything or len(held) > _MOST_HELD else _MOST_UNDONE):
+                yield from ([msgspec.structs.replace(r, **names)] for r in first.done[0])
+            elif len(self._undone) > most_undone:
                 self._do_next()
             else:
                 return
@@ -89,7 +92,7 @@ class SecondCore:
     def _do_next(self) -> None:
         work, place = self._undone.popleft()
         try:
-            place.results.append(list(work()))
+            place.done.append(list(work()))
         except Exception:
             self._undone.clear()  # with no helper, it would not have been reached
             raise

@@ -5,7 +5,7 @@ the standard library's, it ends when this process is killed, and takes no part i
 """
 
 import pickle
-import select
+import selectors
 import subprocess
 import sys
 from collections import deque
@@ -43,19 +43,19 @@ class Worker:
         self._state = "starting"
 
     def is_ready(self, timeout_s: float = 0.0) -> bool:
-        if self._state == "starting" and select.select([self._values], [], [], timeout_s)[0]:
+        if self._state == "starting" and _has_bytes(self._values, timeout_s):
             self._state = "ready" if self._values.read(len(_HELLO)) == _HELLO else "failed"
         return self._state == "ready"
 
     def start(self, function: Callable[[_In], _Out], argument: _In) -> Callable[[], _Out]:
         answer: list[_Out] = []
-        if self.is_ready():
+        if is_sent := self.is_ready():
             self._unanswered.append(answer)
             try:
                 _send((function, argument), self._calls)
             except OSError:
                 self._state = "failed"
-        return partial(self._value, answer, partial(function, argument), self._state == "ready")
+        return partial(self._value, answer, partial(function, argument), is_sent)
 
     def close(self) -> None:
         self._process.kill()
@@ -64,13 +64,19 @@ class Worker:
         self._values.close()
         self._process.wait()
 
-    def _value(self, answer: list[_Out], here: Callable[[], _Out], was_sent: bool) -> _Out:
-        while was_sent and not answer and self._state == "ready":
+    def _value(self, answer: list[_Out], here: Callable[[], _Out], is_sent: bool) -> _Out:
+        while is_sent and not answer and self._state == "ready":
             try:
                 self._unanswered.popleft().append(pickle.load(self._values))
             except _BROKEN:
                 self._state = "failed"
         return answer[0] if answer else here()
+
+
+def _has_bytes(pipe: IO[bytes], timeout_s: float) -> bool:
+    with selectors.DefaultSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
+        return bool(selector.select(timeout_s))
 
 
 def _send(value: object, pipe: IO[bytes]) -> None:

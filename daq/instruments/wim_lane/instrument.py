@@ -63,7 +63,7 @@ class WimLane(Helped):
         return self._end(whole_record=self._runs == 1 and self._anchors[0].clock == "file")
 
     def _weigh(self, lane: Lane, samples: NDArray[Any]) -> Iterator[Result]:
-        """The search for pulses takes half of the time, so a helper does it while we go on."""
+        """The search for pulses is the longest step, so a helper does it while we go on."""
         if self.helper is None:
             yield from map(self._result, lane.feed(samples))
             return
