@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from calibration.arrays import Floats
+from calibration.special import stdtrit
 from calibration.speed.trace import Trace
 from calibration.uncertainty.budget import Quantity, Term, combine, coverage_factor
 from calibration.uncertainty.correlation import Correlation

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import msgspec
-from scipy.special import stdtr
 
+from calibration.special import stdtr
 from calibration.uncertainty.budget import Evaluation
 
 Verdict = Literal["pass", "fail", "inconclusive"]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import fdtrc
 
 from calibration.arrays import Floats
+from calibration.special import fdtrc
 from calibration.speed.conformity import Decision, Requirement, Verdict, decide
 from calibration.speed.meter import RESOLUTION
 from calibration.speed.rounding import shared_variance

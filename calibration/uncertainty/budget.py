@@ -60,7 +60,7 @@ class Evaluation:
 
 @lru_cache(maxsize=64)
 def coverage_factor(dof: float = math.inf) -> float:
-    from scipy.special import stdtrit  # takes 0.2 s, which most commands can do without
+    from calibration.special import stdtrit  # loads scipy, which most commands can do without
 
     return float(stdtrit(dof, 0.5 + COVERAGE / 2))
 

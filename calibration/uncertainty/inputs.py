@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
 
 from calibration.arrays import Floats
 from calibration.errors import DataError
+from calibration.special import ndtr, ndtri, stdtrit
 
 Distribution = Literal["normal", "rectangular", "triangular", "arcsine", "half-normal", "t"]
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.special import chdtri
 
 from calibration.arrays import Floats
+from calibration.special import chdtri
 from calibration.uncertainty.budget import COVERAGE, coverage_factor
 from calibration.uncertainty.correlation import Correlation
 

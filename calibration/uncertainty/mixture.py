@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import erf
 
 from calibration.arrays import Floats
+from calibration.special import erf
 from calibration.uncertainty.budget import COVERAGE, coverage_factor
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import fdtrc, fdtri, stdtrit
 
 from calibration.errors import DataError
+from calibration.special import fdtrc, fdtri, stdtrit
 from calibration.uncertainty.budget import Quantity, Term, combine, quantity
 
 _LIMIT_FACTOR = 1.96 * math.sqrt(2)  # of the difference between two results, at 95 %

@@ -6,10 +6,10 @@ from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
 
 from calibration.arrays import Floats
 from calibration.errors import DataError
+from calibration.special import stdtr
 from calibration.uncertainty.budget import Quantity, quantity
 from calibration.uncertainty.correlation import Correlation, Shape
 from calibration.uncertainty.intervals import unbiased_sd

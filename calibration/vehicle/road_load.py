@@ -290,7 +290,7 @@ class _Fit:
 
     def _lack_of_fit(self) -> tuple[LackOfFit, list[_Source]]:
         """What all pairs share, such as an uneven track, does not show in their scatter."""
-        from scipy.special import fdtrc  # slow to import
+        from calibration.special import fdtrc  # slow to import
 
         misfits_n, counts = self._misfits_n, self._counts
         worst, dof = int(np.argmax(np.abs(misfits_n))), len(counts) - 3

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from scipy.special import bdtr, chdtrc, chdtri, chndtrix, ndtri, stdtrit
 
 from calibration.arrays import Floats
 from calibration.errors import DataError
+from calibration.special import bdtr, chdtrc, chdtri, chndtrix, ndtri, stdtrit
 from calibration.wim.cases import ASSUMED_SD, Cases
 
 QuantileRule = Literal["inverted_cdf", "hazen", "linear", "weibull"]

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import fdtrc
 
 from calibration.arrays import Floats, Indices
+from calibration.special import fdtrc
 
 ENOUGH_VEHICLES = 3
 ENOUGH_CASES = 9

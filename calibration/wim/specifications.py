@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from scipy.optimize import brentq
-from scipy.special import ndtr, stdtr, stdtrit
 
+from calibration.special import ndtr, stdtr, stdtrit
 from calibration.wim.cases import Cases
 
 Criterion = Literal["gross", "group", "single_axle", "axle_of_group"]
