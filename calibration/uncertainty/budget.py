@@ -81,12 +81,13 @@ def combine(value: float, unit: str, terms: Iterable[Term]) -> Evaluation:
 
 
 def _line(term: Term, variance: float) -> BudgetLine:
+    contribution = term.contribution
     return BudgetLine(
         name=term.name,
         u=float(term.u),
         sensitivity=float(term.sensitivity),
-        contribution=float(term.contribution),
-        share=float(term.contribution**2 / variance) if variance else 0.0,
+        contribution=float(contribution),
+        share=float(contribution**2 / variance) if variance else 0.0,
         unit=term.unit,
         dof=float(term.dof) if math.isfinite(term.dof) else None,
         group=term.group,

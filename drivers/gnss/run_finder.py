@@ -71,8 +71,10 @@ def _pvt_run(buffer: bytes, start: int, size: int) -> Run | int:
     count = (len(buffer) - start) // size
     frames = np.frombuffer(buffer, np.uint8, count * size, start).reshape(count, size)
     frames = frames[: _leading((frames[:, :6] == frames[0, :6]).all(axis=1))]
-    sums = frames[:, 2:-2].cumsum(axis=1, dtype=np.uint8)  # Fletcher's first, after each byte
-    intact = (sums[:, -1] == frames[:, -2]) & (sums.sum(axis=1, dtype=np.uint8) == frames[:, -1])
+    # Fletcher's two sums are weighted sums of the bytes. A float32 holds them exactly.
+    weights = np.array([np.ones(size - 4), np.arange(size - 4, 0, -1)], np.float32).T
+    sums = (frames[:, 2:-2] @ weights).astype(np.int32)
+    intact = (sums & 0xFF == frames[:, -2:]).all(axis=1)
     if (count := _leading(intact)) < least:
         return start + LEAST_BYTES
     field = {

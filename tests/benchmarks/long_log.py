@@ -27,7 +27,7 @@ from simulators.receiver import Receiver
 from simulators.trajectory import Trajectory, wobble_mps
 from tests.track import START_NS, drive_through, until, write_station
 
-RUNS = 7
+RUNS = 11
 # The command, the log that the peer decodes, and the target.
 COMMANDS = {
     "decode": ("decode meter", "meter", 1.5),
