@@ -1,10 +1,9 @@
 """The formats, on messages made to be awkward."""
 
 import csv
-import tempfile
+import gc
 import tracemalloc
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -134,12 +133,13 @@ def test_memory_does_not_grow_with_the_recording(name, tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "BATCH_CELLS", 2600)  # 200 rows
 
     def held_bytes(count):
-        folder = Path(tempfile.mkdtemp(dir=tmp_path))
+        (folder := tmp_path / str(count)).mkdir()
         with closing(FORMATS[name](folder, {})) as target:
             sizes = []
 
             def speeds():
                 yield from (Speed(**stamp(n / 100), speed_mps=n / 7) for n in range(count))
+                gc.collect()  # which empties Python's lists of freed tuples and floats
                 sizes.append(tracemalloc.get_traced_memory()[0])
 
             tracemalloc.start()
@@ -150,5 +150,5 @@ def test_memory_does_not_grow_with_the_recording(name, tmp_path, monkeypatch):
         return sizes[0]
 
     held_bytes(200)  # what is loaded once
-    # Kept rows would take over 150 bytes each, every time. A table of Python's own grows only once.
-    assert any(held_bytes(1400) - held_bytes(400) < 1000 * 60 for _ in range(2))
+    # Kept rows would take over 150 bytes each.
+    assert held_bytes(1400) - held_bytes(400) < 1000 * 60
