@@ -5,23 +5,34 @@ every command. So its compiled module is loaded alone. The functions are the sam
 """
 
 import sys
+import threading
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec
+from types import ModuleType
 from typing import Any
 
 _PACKAGE, _COMPILED = "scipy.special", "scipy.special._ufuncs"
 
 
+def _compiled_alone() -> ModuleType | None:
+    """An empty package stands in meanwhile, so no other thread may be there to import that."""
+    spec = None if _PACKAGE in sys.modules or threading.active_count() > 1 else find_spec(_PACKAGE)
+    if spec is None:
+        return None
+    sys.modules[_PACKAGE] = module_from_spec(spec)
+    try:
+        return import_module(_COMPILED)
+    except (ImportError, AttributeError):  # a later scipy may be laid out otherwise
+        return None
+    finally:
+        del sys.modules[_PACKAGE]
+
+
+_ALONE = _compiled_alone()
+
+
 def _load(name: str) -> Any:
-    if _PACKAGE not in sys.modules and (spec := find_spec(_PACKAGE)):
-        sys.modules[_PACKAGE] = module_from_spec(spec)  # empty, since its code has not been run
-        try:
-            return getattr(import_module(_COMPILED), name)
-        except (ImportError, AttributeError):  # a later scipy may be laid out otherwise
-            pass
-        finally:
-            del sys.modules[_PACKAGE]
-    return getattr(import_module(_PACKAGE), name)
+    return getattr(_ALONE, name, None) or getattr(import_module(_PACKAGE), name)
 
 
 bdtr = _load("bdtr")

@@ -18,9 +18,17 @@ import importlib
 load = importlib.import_module
 importlib.import_module = lambda name, *more: load(name.replace("special._ufuncs", "gone"), *more)
 """
+BESIDE_A_THREAD = """
+import threading
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+"""
 
 
-@pytest.mark.parametrize(("before", "is_whole"), [("", False), (LAID_OUT_OTHERWISE, True)])
+@pytest.mark.parametrize(
+    ("before", "is_whole"),
+    [("", False), (LAID_OUT_OTHERWISE, True), (BESIDE_A_THREAD, True)],
+    ids=["alone", "laid out otherwise", "beside a thread"],
+)
 def test_the_functions_are_scipys_and_its_package_can_still_be_imported(before, is_whole):
     script = f"""{before}
 import sys
