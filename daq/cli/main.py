@@ -16,10 +16,10 @@ from calibration.errors import DataError
 from daq.cli import commands
 from daq.cli.options import BAD_INPUT
 from daq.cli.table import COMMANDS, GROUPS
+from daq.heap import keep_freed_memory
 from drivers.errors import InputError
 
 INTERRUPTED = 130
-_KEPT_BYTES = 8 << 20
 _OBJECTS_BETWEEN_SEARCHES = 20_000
 
 
@@ -88,9 +88,7 @@ def main() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Records come by the thousand and form no cycles, so frequent searches for cycles only cost.
     gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
-    # glibc returns freed memory to the kernel, and the next array then faults it in again. Once a
-    # block of some size has been freed, it keeps twice that. This one's pages are never touched.
-    bytes(_KEPT_BYTES // 2)
+    keep_freed_memory()
     atexit.register(gc.freeze)  # nor need the modules be searched at the exit
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale may lack signs like ± and →
         sys.stdout.reconfigure(errors="replace")

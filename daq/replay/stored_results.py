@@ -152,6 +152,7 @@ def _played(take: Take, records: Iterable[Record]) -> Iterator[Record | Result]:
 def _some_messages(
     recording: Recording, is_wanted: Callable[[str], bool]
 ) -> Iterator[tuple[str, bytes]]:
+    """Not by skimming, which would believe an index that leaves a result out."""
     for topics, payloads in recording.batches(Health()):
         wanted = {name: is_wanted(name) for name in set(topics)}
         yield from compress(zip(topics, payloads, strict=True), map(wanted.get, topics))

@@ -15,12 +15,13 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any, TypeVar, cast
 
+from daq.heap import keep_freed_memory
+
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
 _COMMAND = [sys.executable, "-P", "-m", __name__]
 _PIPE_BYTES = 1 << 20  # the most that Linux allows; with less, we would wait to hand over a call
-_KEPT_BYTES = 8 << 20
 _HELLO = b"ready"
 _BROKEN = (OSError, EOFError, pickle.UnpicklingError)
 
@@ -87,7 +88,7 @@ def _send(value: object, pipe: IO[bytes]) -> None:
 def _serve() -> None:
     import numpy  # noqa: F401 - loaded before the first call, which would wait for it
 
-    bytes(_KEPT_BYTES // 2)  # makes glibc keep freed memory, as in daq/cli/main.py
+    keep_freed_memory()
     sys.stdout.buffer.write(_HELLO)
     sys.stdout.buffer.flush()
     # A thread sends the values, or each process could wait for the other to empty a pipe.
